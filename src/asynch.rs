@@ -1,0 +1,11 @@
+//! The async API. [`blocking`](crate::blocking) is compiled from the same source.
+#![allow(clippy::duplicate_mod, reason = "one source serves both APIs")]
+#![allow(async_fn_in_trait, reason = "as in embedded-hal-async, futures need not be Send")]
+
+use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
+use maybe_async::must_be_async as twin;
+
+#[path = "flash.rs"]
+mod flash;
+
+pub use flash::{Flash, Plain};

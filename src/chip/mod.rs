@@ -1,0 +1,5 @@
+//! The supported chips, as data.
+
+mod catalog;
+
+pub use catalog::Chip;

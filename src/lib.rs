@@ -1,0 +1,12 @@
+//! Makes small NOR flash safe to write for the life of a device.
+#![no_std]
+
+#[cfg(any(test, feature = "sim"))]
+extern crate std;
+
+pub mod asynch;
+pub mod blocking;
+pub mod chip;
+mod profile;
+
+pub use profile::{Profile, RewriteRule};
