@@ -1,0 +1,3 @@
+//! The `norlog` command.
+
+fn main() {}
