@@ -1,9 +1,13 @@
 //! The blocking API. [`asynch`](crate::asynch) is compiled from the same source.
 
+use embedded_hal::spi::SpiDevice;
 use embedded_storage::nor_flash::{NorFlash, ReadNorFlash};
 use maybe_async::must_be_sync as twin;
 
+#[path = "bus.rs"]
+mod bus;
 #[path = "flash.rs"]
 mod flash;
 
+pub use bus::Bus;
 pub use flash::{Flash, Plain};
