@@ -8,5 +8,7 @@ pub mod asynch;
 pub mod blocking;
 pub mod chip;
 mod profile;
+#[cfg(feature = "sim")]
+pub mod sim;
 
 pub use profile::{Profile, RewriteRule};
