@@ -7,6 +7,8 @@ extern crate std;
 pub mod asynch;
 pub mod blocking;
 pub mod chip;
+#[cfg(feature = "host")]
+pub mod host;
 mod profile;
 #[cfg(feature = "sim")]
 pub mod sim;

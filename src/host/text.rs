@@ -1,0 +1,94 @@
+//! Reading what people type, and printing what images hold.
+
+use super::Result;
+use super::error::{bail, error};
+use crate::chip::Chip;
+use std::prelude::rust_2024::*;
+use std::{format, path::Path};
+
+/// Reads a size or an address. `K` and `M` are powers of two, with or without `B` or `iB`.
+///
+/// ```
+/// # use norlog::host::text::parse_size;
+/// for spelling in ["262144", "256K", "256 KiB", "0x40000"] {
+///     assert_eq!(parse_size(spelling), Ok(256 * 1024));
+/// }
+/// ```
+pub fn parse_size(text: &str) -> Result<u32> {
+    let shown = escape(text);
+    let plain = text.trim().replace('_', "").to_ascii_lowercase();
+    let (radix, rest) = plain.strip_prefix("0x").map_or((10, &*plain), |rest| (16, rest));
+    let (digits, unit) =
+        rest.split_at(rest.find(|c: char| !c.is_digit(radix)).unwrap_or(rest.len()));
+    let unit = match unit.trim_start() {
+        _ if digits.is_empty() => None,
+        "" | "b" => Some(1),
+        "k" | "kb" | "kib" => Some(1 << 10),
+        "m" | "mb" | "mib" => Some(1 << 20),
+        _ => None,
+    };
+    let Some(unit) = unit else {
+        bail!(Invalid, "`{shown}` is not a size; write it like 262144, 256K, 256KiB or 0x40000")
+    };
+    let size = u32::from_str_radix(digits, radix).ok().and_then(|count| count.checked_mul(unit));
+    size.ok_or_else(|| error!(Invalid, "`{shown}` is 4 GiB or more"))
+}
+
+/// Writes a size exactly, in the largest unit that divides it.
+pub fn format_size(bytes: impl Into<u64>) -> String {
+    match bytes.into() {
+        0 => "0 B".into(),
+        bytes if bytes % (1 << 20) == 0 => format!("{} MiB", bytes >> 20),
+        bytes if bytes % (1 << 10) == 0 => format!("{} KiB", bytes >> 10),
+        bytes => format!("{bytes} B"),
+    }
+}
+
+/// Finds a chip by name, ignoring case. The error suggests the nearest name.
+pub fn parse_chip(name: &str) -> Result<Chip> {
+    Chip::from_name(name.trim())
+        .ok_or_else(|| unknown("chip", name, Chip::ALL.iter().map(|chip| chip.name())))
+}
+
+/// Makes a name safe to print. Control characters, invisible ones, backslashes and bytes that are
+/// not UTF-8 become escapes, so different names never print as the same string.
+///
+/// ```
+/// assert_eq!(norlog::host::text::escape(b"caf\xc3\xa9\x1b[2J\xff"), r"café\u{1b}[2J\xff");
+/// ```
+pub fn escape(name: impl AsRef<[u8]>) -> String {
+    let mut shown = String::new();
+    for chunk in name.as_ref().utf8_chunks() {
+        // Quotes are harmless, but `escape_debug` would mark them.
+        for piece in chunk.valid().split_inclusive(['"', '\'']) {
+            let unquoted = piece.trim_end_matches(['"', '\'']);
+            shown.extend(unquoted.escape_debug());
+            shown.push_str(&piece[unquoted.len()..]);
+        }
+        shown.extend(chunk.invalid().iter().map(|byte| format!("\\x{byte:02x}")));
+    }
+    shown
+}
+
+/// [`escape`] for a path on the host.
+pub fn escape_path(path: &Path) -> String {
+    let shown = escape(path.as_os_str().as_encoded_bytes());
+    if cfg!(windows) { shown.replace(r"\\", r"\") } else { shown }
+}
+
+/// The error for a `word` that is none of the `known` ones, with the nearest as a suggestion.
+pub(super) fn unknown<'a>(
+    what: &str,
+    word: &str,
+    known: impl IntoIterator<Item = &'a str>,
+) -> super::Error {
+    let known: Vec<_> = known.into_iter().collect();
+    let typed = word.chars().take(64).collect::<String>().to_lowercase();
+    let likeness = |name: &str| strsim::jaro_winkler(&typed, &name.to_lowercase());
+    let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    let hint = match nearest.filter(|name| likeness(name) > 0.75) {
+        Some(name) => format!("did you mean `{}`?", escape(name)),
+        None => format!("the choices are {}", escape(known.join(", "))),
+    };
+    error!(Invalid, "unknown {what} `{}`; {hint}", escape(word))
+}
