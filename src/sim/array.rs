@@ -96,7 +96,9 @@ impl Array {
     /// Lets `operations` programs or erases finish and cuts the power during the next. `seed`
     /// chooses what it leaves, among the classes of `faults`.
     pub fn cut_after(&self, operations: u64, faults: Faults, seed: u64) {
-        self.cells().cut = Some(Countdown { left: operations, faults, seed });
+        let mut cells = self.cells();
+        cells.cut = Some(Countdown { left: operations, faults, seed });
+        cells.cut_awaits_erase = false;
     }
 
     /// Lets `calls` reads, programs or erases pass and fails the next, once. The power stays on,

@@ -38,7 +38,18 @@ impl Faults {
     /// Everything that a power cut can do.
     pub const POWER_LOSS: Self = Self((1 << 7) - 1);
 
+    /// One read, program or erase fails with the power on. A campaign injects this class and the
+    /// next two; a cut ignores them.
+    pub const FAILED_CALL: Self = Self(1 << 7);
+    /// The bus sticks at 00 or FF until the next boot.
+    pub const STUCK_BUS: Self = Self(1 << 8);
+    /// A stored bit flips after a clean shutdown.
+    pub const BIT_ROT: Self = Self(1 << 9);
+    /// Every class.
+    pub const ALL: Self = Self((1 << 10) - 1);
+
     const NAMES: &[(Self, &str)] = &[
+        (Self::ALL, "all"),
         (Self::POWER_LOSS, "power-loss"),
         (Self::SHORT_PROGRAM, "short-program"),
         (Self::TORN_PROGRAM, "torn-program"),
@@ -47,7 +58,15 @@ impl Faults {
         (Self::UNSTABLE_READS, "unstable-reads"),
         (Self::UNSTABLE_BOOTS, "unstable-boots"),
         (Self::ECC, "ecc"),
+        (Self::FAILED_CALL, "failed-call"),
+        (Self::STUCK_BUS, "stuck-bus"),
+        (Self::BIT_ROT, "bit-rot"),
     ];
+
+    /// Each class of the set, alone.
+    pub fn classes(self) -> impl Iterator<Item = Self> {
+        (0..u16::BITS).map(|bit| Self(1 << bit)).filter(move |&class| self.contains(class))
+    }
 
     /// Whether every class of `other` is in the set.
     pub const fn contains(self, other: Self) -> bool {

@@ -2,7 +2,7 @@
 //!
 //! An [`Array`] is the memory cells of a chip: NOR semantics, wear, and every fault that a test can
 //! inject. [`RamFlash`] puts the `NorFlash` traits on it. All randomness is seeded, so every run
-//! can be replayed.
+//! can be replayed. [`torture`] runs a store through those faults and judges what it kept.
 //!
 //! ```
 //! use embedded_storage::nor_flash::{NorFlash, ReadNorFlash};
@@ -31,6 +31,7 @@ mod ram;
 mod rng;
 mod spec;
 mod stats;
+pub mod torture;
 
 pub use array::Array;
 pub use error::{Error, Misuse};

@@ -58,9 +58,15 @@ pub(super) struct Cells {
     pub misuse: Vec<Misuse>,
     pub powered: bool,
     pub cut: Option<Countdown>,
+    /// The cut's countdown starts with the next erase.
+    pub cut_awaits_erase: bool,
     pub last_cut: Option<Cut>,
     pub failure: Option<Countdown>,
     pub stuck: Option<Level>,
+    /// The bus sticks at this level after this many more calls.
+    pub sticks_after: Option<(u64, Level)>,
+    /// The power goes when the count of calls reaches this, which ends a store's endless loop.
+    pub call_limit: u64,
     pub protected: Vec<(Range<u32>, Refusal)>,
     bytes: Vec<u8>,
     programmed: Bitmap,
@@ -82,9 +88,12 @@ impl Cells {
             misuse: Vec::new(),
             powered: true,
             cut: None,
+            cut_awaits_erase: false,
             last_cut: None,
             failure: None,
             stuck: None,
+            sticks_after: None,
+            call_limit: u64::MAX,
             protected: Vec::new(),
             bytes: vec![0xFF; capacity],
             programmed: Bitmap::new(capacity / profile.write_size as usize),
@@ -194,6 +203,12 @@ impl Cells {
     /// Checks the power, the bounds and the alignment of a call.
     fn admit(&mut self, address: u32, len: usize, alignment: u32) -> Result<Range<usize>, Error> {
         let start = address as usize;
+        self.powered &= self.stats.calls() < self.call_limit;
+        match &mut self.sticks_after {
+            Some((0, level)) => self.stuck = Some(*level),
+            Some((left, _)) => *left -= 1,
+            None => {}
+        }
         if !self.powered {
             Err(Error::PowerOff)
         } else if start.checked_add(len).is_none_or(|end| end > self.bytes.len()) {
@@ -217,7 +232,10 @@ impl Cells {
     fn begin(&mut self, operation: Operation, span: Range<usize>) -> Result<Course, Error> {
         let range = span.start as u32..span.end as u32;
         let mut interruption = tick(&mut self.failure).map(|failure| (failure, Error::Injected));
-        if let Some(cut) = tick(&mut self.cut) {
+        self.cut_awaits_erase &= operation != Operation::Erase;
+        if !self.cut_awaits_erase
+            && let Some(cut) = tick(&mut self.cut)
+        {
             self.powered = false;
             self.last_cut = Some(Cut { operation, range: range.clone() });
             interruption = Some((cut, Error::PowerOff));

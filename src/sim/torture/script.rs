@@ -1,0 +1,178 @@
+//! A run as data, and as one line of text.
+
+use crate::sim::{Faults, Level, Rng};
+use core::{fmt, str::FromStr};
+use std::{string::String, vec::Vec};
+
+/// Enough operations to reach any cut that a campaign sets.
+pub(super) const UNTIL_CUT: u32 = 999;
+
+/// Everything that happens to one store from its format on. `Display` and `FromStr` convert it to
+/// and from one line, `SEED/FAULTS/BOOT,BOOT,…`, which a shell takes without quotes.
+///
+/// A boot is `ID.OPERATIONS.EVENT.END`. The seed and the id choose its operations and tears. The end
+/// is `u` for an unmount or `p` for pulling the plug. The event is one of:
+///
+/// | Event | Meaning |
+/// |---|---|
+/// | `n` | nothing |
+/// | `c5` | the power is cut after 5 programs or erases, counted from power-on |
+/// | `e5` | the same, counted from the first erase |
+/// | `f5` | a call fails after 5 calls |
+/// | `l5`, `h5` | the bus sticks low or high after 5 calls |
+/// | `r` | after this boot, a copy of the flash loses a bit and is booted too |
+///
+/// Two clean boots follow the last, to show that the store still takes and keeps writes.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Script {
+    pub(super) seed: u64,
+    pub(super) faults: Faults,
+    pub(super) boots: Vec<Boot>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Boot {
+    pub id: u32,
+    pub operations: u32,
+    pub event: Event,
+    pub end: End,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Event {
+    Nothing,
+    Cut(u32),
+    CutFromErase(u32),
+    FailedCall(u32),
+    StuckBus(Level, u32),
+    BitRot,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum End {
+    Unmount,
+    PullPlug,
+}
+
+impl Boot {
+    pub const fn clean(id: u32, operations: u32) -> Self {
+        Self { id, operations, event: Event::Nothing, end: End::Unmount }
+    }
+
+    pub const fn with(self, event: Event) -> Self {
+        Self { event, ..self }
+    }
+
+    /// A boot of a random campaign. Erases, recovery and unmounts are a small share of a store's
+    /// operations and a large share of its bugs, so cuts are aimed at them.
+    pub fn random(id: u32, faults: Faults, rng: &mut Rng) -> Self {
+        let (long, short) = (Self::clean(id, UNTIL_CUT), Self::clean(id, rng.below(4) as u32));
+        let busy = Self { end: rng.pick(&[End::Unmount, End::PullPlug]), ..Self::clean(id, 12) };
+        let level = rng.pick(&[Level::Low, Level::High]);
+        match rng.below(24) {
+            0 if faults.contains(Faults::FAILED_CALL) => {
+                busy.with(Event::FailedCall(spread(10, rng)))
+            }
+            1 if faults.contains(Faults::STUCK_BUS) => {
+                busy.with(Event::StuckBus(level, spread(10, rng)))
+            }
+            2 if faults.contains(Faults::BIT_ROT) => short.with(Event::BitRot),
+            3 => short,
+            4 => Self { end: End::PullPlug, ..short },
+            5..8 => short.with(Event::Cut(rng.below(8) as u32)),
+            8..12 => long.with(Event::Cut(rng.below(4) as u32)),
+            12..14 => long.with(Event::CutFromErase(0)),
+            14..16 => long.with(Event::CutFromErase(spread(4, rng))),
+            _ => long.with(Event::Cut(spread(7, rng))),
+        }
+    }
+}
+
+/// A number of up to `bits` bits, with every magnitude about as likely.
+fn spread(bits: usize, rng: &mut Rng) -> u32 {
+    let bound = 4 << rng.below(bits - 1);
+    rng.below(bound) as u32
+}
+
+impl fmt::Display for Script {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}/", self.seed, self.faults)?;
+        for (index, boot) in self.boots.iter().enumerate() {
+            write!(f, "{}{boot}", if index == 0 { "" } else { "," })?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for Boot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}.", self.id, self.operations)?;
+        match self.event {
+            Event::Nothing => write!(f, "n"),
+            Event::Cut(after) => write!(f, "c{after}"),
+            Event::CutFromErase(after) => write!(f, "e{after}"),
+            Event::FailedCall(after) => write!(f, "f{after}"),
+            Event::StuckBus(Level::Low, after) => write!(f, "l{after}"),
+            Event::StuckBus(Level::High, after) => write!(f, "h{after}"),
+            Event::BitRot => write!(f, "r"),
+        }?;
+        f.write_str(if self.end == End::Unmount { ".u" } else { ".p" })
+    }
+}
+
+impl FromStr for Script {
+    type Err = BadScript;
+
+    fn from_str(line: &str) -> Result<Self, BadScript> {
+        let bad = |part: &str, expected| BadScript { part: part.into(), expected };
+        let [seed, faults, boots] =
+            split(line.trim(), '/').ok_or(bad(line, "SEED/FAULTS/BOOTS"))?;
+        let boots = boots.split_terminator(',');
+        Ok(Self {
+            seed: seed.parse().map_err(|_| bad(seed, "a seed"))?,
+            faults: faults.parse().map_err(|_| bad(faults, "a set of fault classes"))?,
+            boots: boots
+                .map(|boot| parse_boot(boot).ok_or(bad(boot, "ID.OPERATIONS.EVENT.END")))
+                .collect::<Result<_, _>>()?,
+        })
+    }
+}
+
+fn split<const N: usize>(text: &str, separator: char) -> Option<[&str; N]> {
+    text.split(separator).collect::<Vec<_>>().try_into().ok()
+}
+
+fn parse_boot(text: &str) -> Option<Boot> {
+    let [id, operations, event, end] = split(text, '.')?;
+    let event = match event.split_at_checked(1)? {
+        ("n", "") => Event::Nothing,
+        ("r", "") => Event::BitRot,
+        ("c", after) => Event::Cut(after.parse().ok()?),
+        ("e", after) => Event::CutFromErase(after.parse().ok()?),
+        ("f", after) => Event::FailedCall(after.parse().ok()?),
+        ("l", after) => Event::StuckBus(Level::Low, after.parse().ok()?),
+        ("h", after) => Event::StuckBus(Level::High, after.parse().ok()?),
+        _ => return None,
+    };
+    let end = match end {
+        "u" => End::Unmount,
+        "p" => End::PullPlug,
+        _ => return None,
+    };
+    Some(Boot { id: id.parse().ok()?, operations: operations.parse().ok()?, event, end })
+}
+
+/// A line that is not a [`Script`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct BadScript {
+    part: String,
+    expected: &'static str,
+}
+
+impl fmt::Display for BadScript {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "not a replay line: `{}` should be {}", self.part, self.expected)
+    }
+}
+
+impl core::error::Error for BadScript {}

@@ -1,0 +1,164 @@
+//! One boot, from mount to shutdown.
+
+use super::script::{Boot, End, Event};
+use super::{Oracle, Outcome, Store, Subject};
+use crate::sim::{Array, Rng};
+use core::fmt::Display;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::{format, string::String, string::ToString};
+
+/// A step that makes this many flash calls, and one more for each byte of flash, will never end.
+const CALLS_A_STEP: u64 = 1 << 20;
+
+/// One boot of a campaign; see [`Subject::mount`].
+#[derive(Debug)]
+pub struct Session {
+    flash: Array,
+    boot: Boot,
+    rng: Rng,
+    /// `None` until the first mount has shown what the format left.
+    pub(super) oracle: Option<Oracle>,
+    /// A bit has been flipped, so any error is fair.
+    pub(super) rotten: bool,
+    pub(super) acknowledged: u64,
+    pub(super) activity: &'static str,
+    stage: Stage,
+    violation: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    Mounting,
+    Stopped,
+    Unmounting,
+}
+
+/// The boot cannot go on.
+struct Stop;
+
+impl Session {
+    pub(super) fn new(flash: &Array, boot: Boot, rng: Rng, oracle: Option<Oracle>) -> Self {
+        Self {
+            flash: flash.clone(),
+            boot,
+            rng,
+            oracle,
+            rotten: false,
+            acknowledged: 0,
+            activity: "recovery",
+            stage: Stage::Mounting,
+            violation: None,
+        }
+    }
+
+    /// Verifies the store and runs this boot's operations on it. An error means that the power is
+    /// gone: return it, without shutting the store down.
+    pub fn run(&mut self, store: &mut dyn Store) -> Outcome {
+        self.stage = Stage::Stopped;
+        if self.work(store).is_err() || self.boot.end == End::PullPlug {
+            return Err("the boot is over".into());
+        }
+        (self.stage, self.activity) = (Stage::Unmounting, "unmount");
+        self.renew_call_limit();
+        Ok(())
+    }
+
+    /// Reports a violation that no fault excuses, such as misuse that an SPI model recorded.
+    pub fn fail(&mut self, message: impl Display) {
+        self.violation.get_or_insert_with(|| message.to_string());
+    }
+
+    /// Runs the boot, and returns the first rule that it broke.
+    pub(super) fn conduct(&mut self, subject: &dyn Subject) -> Result<(), String> {
+        self.renew_call_limit();
+        let flash = self.flash.clone();
+        match (unless_it_panics(|| subject.mount(&flash, self)), self.stage) {
+            (Err(panic), _) => self.fail(panic),
+            (Ok(Err(error)), Stage::Mounting) => self.judge_error("mount", error),
+            (Ok(Err(error)), Stage::Unmounting) => self.judge_error("unmount", error),
+            (Ok(Ok(())), Stage::Mounting) => self.fail("the subject did not call `Session::run`"),
+            _ => {}
+        }
+        self.violation.take().map_or(Ok(()), Err)
+    }
+
+    fn work(&mut self, store: &mut dyn Store) -> Result<(), Stop> {
+        self.verify(store)?;
+        for _ in 0..self.boot.operations {
+            self.renew_call_limit();
+            // Nothing can be announced while the last operation's fate is unknown.
+            let oracle = self.oracle.as_mut().filter(|oracle| oracle.is_settled()).ok_or(Stop)?;
+            match store.operate(&mut self.rng, oracle) {
+                Ok(()) => {
+                    oracle.acknowledge();
+                    self.acknowledged += 1;
+                    self.go_on(store)?;
+                }
+                Err(error) => {
+                    self.judge_error("an operation", error);
+                    self.go_on(store)?;
+                    self.verify(store)?;
+                }
+            }
+        }
+        if self.boot.operations > 0 { self.verify(store) } else { Ok(()) }
+    }
+
+    fn verify(&mut self, store: &mut dyn Store) -> Result<(), Stop> {
+        self.renew_call_limit();
+        let seen = store.contents();
+        match (seen, &mut self.oracle) {
+            (Err(error), _) => self.judge_error("reading back", error),
+            // A store may repair itself as it reads. What it says once the power is gone, nobody hears.
+            (Ok(_), _) if !self.flash.is_powered() => {}
+            (Ok(seen), None) => self.oracle = Some(Oracle::holding(seen)),
+            (Ok(seen), Some(oracle)) => match oracle.settle(&seen) {
+                Err(message) => self.fail(message),
+                Ok(()) => {
+                    store.check().unwrap_or_else(|error| self.judge_error("the check", error))
+                }
+            },
+        }
+        self.go_on(store)
+    }
+
+    fn go_on(&mut self, store: &dyn Store) -> Result<(), Stop> {
+        if self.flash.is_powered() && self.violation.is_none() {
+            return Ok(());
+        }
+        self.activity = store.activity();
+        Err(Stop)
+    }
+
+    fn judge_error(&mut self, step: &str, error: impl Display) {
+        let cells = self.flash.cells();
+        let endless = cells.stats.calls() >= cells.call_limit;
+        let excused = self.rotten || !cells.powered;
+        drop(cells);
+        if endless {
+            self.fail(format!("{step} does not end"));
+        } else if !excused && !self.bus_fault_struck() {
+            self.fail(format!("{step} failed with no fault to excuse it: {error}"));
+        }
+    }
+
+    pub(super) fn bus_fault_struck(&self) -> bool {
+        match self.boot.event {
+            Event::FailedCall(_) => self.flash.cells().failure.is_none(),
+            Event::StuckBus(..) => self.flash.cells().stuck.is_some(),
+            _ => false,
+        }
+    }
+
+    fn renew_call_limit(&self) {
+        let mut cells = self.flash.cells();
+        cells.call_limit = cells.stats.calls() + CALLS_A_STEP + u64::from(cells.spec.capacity());
+    }
+}
+
+pub(super) fn unless_it_panics<T>(call: impl FnOnce() -> T) -> Result<T, String> {
+    catch_unwind(AssertUnwindSafe(call)).map_err(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        format!("panic: {}", text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message"))
+    })
+}

@@ -1,0 +1,130 @@
+//! One store's life: a format, and then boot after boot.
+
+use super::script::{Boot, Event, Script};
+use super::session::{Session, unless_it_panics};
+use super::{Campaign, Oracle, Report, Subject, Violation};
+use crate::sim::{Array, Operation, Rng};
+use std::{format, string::String, vec::Vec};
+
+/// The boots that end every trial. Their ids are beyond any that a campaign gives out.
+const LAST_BOOTS: [Boot; 2] = [Boot::clean(u32::MAX - 1, 4), Boot::clean(u32::MAX, 0)];
+
+pub(super) struct Trial<'a> {
+    campaign: &'a Campaign,
+    subject: &'a dyn Subject,
+    flash: Array,
+    oracle: Option<Oracle>,
+    /// The boots so far.
+    script: Script,
+}
+
+impl<'a> Trial<'a> {
+    /// Formats a store and runs the boots of `script` on it.
+    pub fn start(
+        campaign: &'a Campaign,
+        subject: &'a dyn Subject,
+        script: &Script,
+        report: &mut Report,
+    ) -> Result<Self, Violation> {
+        let flash = Array::new(campaign.spec);
+        if Rng::new(script.seed).one_in(2) {
+            flash.randomize(script.seed);
+        }
+        let so_far = Script { boots: Vec::new(), ..*script };
+        let mut trial = Self { campaign, subject, flash, oracle: None, script: so_far };
+        unless_it_panics(|| subject.format(&trial.flash))
+            .and_then(|outcome| outcome.map_err(|error| format!("{error}")))
+            .and_then(|()| trial.run(Boot::clean(0, 0), report))
+            .map_err(|message| trial.violation(format!("format: {message}")))?;
+        for &boot in &script.boots {
+            trial.boot(boot, report)?;
+        }
+        Ok(trial)
+    }
+
+    pub fn fork(&self) -> Self {
+        let (flash, oracle) = (self.flash.snapshot(), self.oracle.clone());
+        Self { flash, oracle, script: self.script.clone(), ..*self }
+    }
+
+    /// Returns whether the power was cut.
+    pub fn boot(&mut self, boot: Boot, report: &mut Report) -> Result<bool, Violation> {
+        self.script.boots.push(boot);
+        let cuts = report.cuts;
+        self.run(boot, report)
+            .map_err(|message| self.violation(format!("boot {boot}: {message}")))?;
+        Ok(report.cuts > cuts)
+    }
+
+    pub fn finish(mut self, report: &mut Report) -> Result<(), Violation> {
+        let outcome = LAST_BOOTS.into_iter().try_for_each(|boot| self.run(boot, report));
+        outcome.map_err(|message| self.violation(format!("after the last boot: {message}")))
+    }
+
+    fn violation(&self, message: String) -> Violation {
+        Violation { message, script: self.script.clone() }
+    }
+
+    fn run(&mut self, boot: Boot, report: &mut Report) -> Result<(), String> {
+        let mut rng = Rng::stream(self.script.seed, boot.id.into());
+        let fault_seed = rng.next_u64();
+        self.power_on_with(boot.event, fault_seed);
+        let mut session = Session::new(&self.flash, boot, rng, self.oracle.take());
+        let outcome = session.conduct(self.subject);
+
+        report.operations += session.acknowledged;
+        report.other_faults += u64::from(session.bus_fault_struck());
+        if let Some(cut) = self.flash.last_cut() {
+            report.cuts += 1;
+            report.erase_cuts += u64::from(cut.operation == Operation::Erase);
+            *report.cuts_during.entry(session.activity).or_default() += 1;
+        }
+        self.oracle = session.oracle;
+
+        // Misuse comes first because it is the likely cause of whatever else went wrong.
+        if let Some(misuse) = self.flash.misuse().first().filter(|_| !self.campaign.allows_misuse) {
+            return Err(format!("flash misuse: {misuse}"));
+        }
+        outcome?;
+        if boot.event == Event::BitRot {
+            report.other_faults += 1;
+            self.fork().rot(boot.id, Rng::new(fault_seed))?;
+        }
+        Ok(())
+    }
+
+    fn power_on_with(&self, event: Event, seed: u64) {
+        let (flash, faults) = (&self.flash, self.script.faults);
+        flash.power_on();
+        flash.disarm();
+        {
+            let mut cells = flash.cells();
+            (cells.stuck, cells.sticks_after, cells.last_cut) = (None, None, None);
+        }
+        match event {
+            Event::Cut(after) | Event::CutFromErase(after) => {
+                flash.cut_after(after.into(), faults, Rng::stream(seed, after.into()).next_u64());
+                flash.cells().cut_awaits_erase = matches!(event, Event::CutFromErase(_));
+            }
+            Event::FailedCall(after) => flash.fail_after(after.into(), faults, seed),
+            Event::StuckBus(level, after) => {
+                flash.cells().sticks_after = Some((after.into(), level))
+            }
+            Event::Nothing | Event::BitRot => {}
+        }
+    }
+
+    /// Flips a bit of some programmed byte. The store then works on for long enough to move it.
+    fn rot(self, id: u32, mut rng: Rng) -> Result<(), String> {
+        let bytes = self.flash.to_bytes();
+        let start = rng.below(bytes.len());
+        let address = (start..bytes.len()).chain(0..start).find(|&at| bytes[at] != 0xFF);
+        let (address, bit) = (address.unwrap_or(start) as u32, rng.below(8) as u8);
+        self.flash.flip_bit(address, bit);
+        self.power_on_with(Event::Nothing, 0);
+        let mut session = Session::new(&self.flash, Boot::clean(id, 16), rng, self.oracle);
+        session.rotten = true;
+        let outcome = session.conduct(self.subject);
+        outcome.map_err(|message| format!("with bit {bit} at {address:#x} flipped: {message}"))
+    }
+}
