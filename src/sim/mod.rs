@@ -30,6 +30,7 @@ mod faults;
 mod ram;
 mod rng;
 mod spec;
+mod spi;
 mod stats;
 pub mod torture;
 
@@ -39,4 +40,5 @@ pub use faults::{Cut, Faults, Level, Operation, Padding, Refusal, UnknownFault};
 pub use ram::RamFlash;
 pub use rng::Rng;
 pub use spec::Spec;
+pub use spi::{ChipState, Delay, MultiLane, SpiChip, SpiMisuse, Timing, Violation};
 pub use stats::Stats;

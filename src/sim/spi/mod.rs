@@ -1,0 +1,240 @@
+//! The five chips as they appear on an SPI bus.
+//!
+//! These models come from the datasheets alone. They share no opcode or status constant with the
+//! drivers, so that a slip in one shows up against the other.
+
+mod at25;
+mod at25eu;
+mod bus;
+mod command;
+mod dataflash;
+mod device;
+mod die;
+mod frame;
+mod job;
+mod misuse;
+mod sheet;
+
+pub use bus::{Delay, MultiLane};
+pub use misuse::{SpiMisuse, Violation};
+
+use super::{Array, Rng};
+use crate::chip::{Chip, Lanes};
+use core::{fmt, ops::Deref};
+use device::Device;
+use die::{Die, Sleep};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::vec::Vec;
+
+/// How long programs and erases take.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Timing {
+    /// The datasheet's typical times.
+    Typical,
+    /// Its maximum times.
+    Maximum,
+    /// An operation stays busy until the timing changes, or a reset or power cut ends it.
+    Stuck,
+}
+
+/// What a chip is doing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ChipState {
+    /// The power is off.
+    Off,
+    /// Awake and idle.
+    Standby,
+    /// A self-timed operation is running.
+    Busy,
+    /// A program or erase is suspended.
+    Suspended,
+    /// In deep power-down.
+    DeepPowerDown,
+    /// In ultra-deep power-down.
+    UltraDeepPowerDown,
+}
+
+/// A model of a chip, for the blocking and the async `SpiDevice`.
+///
+/// It dereferences to its [`Array`], which has the contents, the meters and the faults. A clone is
+/// another handle to the same chip. Time passes only on the bus and in the model's own
+/// [`delay`](Self::delay). A transaction fails only with `Error::PowerOff` or `Error::Injected`:
+/// the chip ignores a bad command, and the model records it as [`misuse`](Self::misuse).
+///
+/// ```
+/// use embedded_hal::{delay::DelayNs, spi::SpiDevice};
+/// use norlog::chip::Chip;
+/// use norlog::sim::{ChipState, SpiChip};
+///
+/// let mut chip = SpiChip::new(Chip::At25dn011);
+/// let mut delay = chip.delay();
+/// delay.delay_ms(5); // Power-up.
+///
+/// chip.write(&[0x06])?;
+/// chip.write(&[0x02, 0, 0, 0, b'h', b'i'])?;
+/// assert_eq!(chip.state(), ChipState::Busy);
+/// delay.delay_us(16);
+/// assert_eq!(&chip.to_bytes()[..2], b"hi");
+///
+/// chip.write(&[0x81, 0, 0, 0])?;
+/// assert_eq!(chip.misuse()[0].to_string(), "command 81h came without write enable");
+/// # Ok::<(), norlog::sim::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct SpiChip {
+    device: Arc<Mutex<Device>>,
+    array: Array,
+    chip: Chip,
+    yields: bool,
+}
+
+impl SpiChip {
+    /// A blank chip whose power has just come on, on a 16 MHz bus, with typical times.
+    pub fn new(chip: Chip) -> Self {
+        Self::with_array(chip, Array::new(chip))
+    }
+
+    /// A chip on existing cells, with its registers as shipped. The array may be smaller than the
+    /// chip, or have another endurance or rewrite rule.
+    ///
+    /// # Panics
+    /// If the array is larger than the chip, or its read, write or erase size is not the chip's.
+    pub fn with_array(chip: Chip, array: Array) -> Self {
+        let sizes = |of: crate::Profile| (of.read_size, of.write_size, of.erase_size);
+        let spec = array.spec();
+        assert!(
+            sizes(spec.profile()) == sizes(chip.profile()) && spec.capacity() <= chip.capacity(),
+            "{spec:?} does not have the geometry of the {chip}"
+        );
+        let device = Arc::new(Mutex::new(Device::new(chip, array.clone())));
+        Self { device, array, chip, yields: false }
+    }
+
+    /// Seeds the unique ID, undefined data, and what an operation that is stopped leaves behind.
+    #[must_use]
+    pub fn with_seed(self, seed: u64) -> Self {
+        {
+            let die = &mut self.device().die;
+            (die.seed, die.rng) = (seed, Rng::new(seed));
+        }
+        self
+    }
+
+    /// Makes the async calls of this handle return `Pending`, so that a test can drop a future
+    /// there: before, halfway through and after each transaction, and before each delay.
+    #[must_use]
+    pub fn yielding(self) -> Self {
+        Self { yields: true, ..self }
+    }
+
+    /// The `DelayNs` to give a driver along with this chip.
+    pub fn delay(&self) -> Delay {
+        Delay(self.clone())
+    }
+
+    /// This chip on a `Bus` with `lanes` data lines.
+    pub fn wired(&self, lanes: Lanes) -> MultiLane {
+        MultiLane { chip: self.clone(), lanes }
+    }
+
+    /// What is modelled.
+    pub fn chip(&self) -> Chip {
+        self.chip
+    }
+
+    /// What the chip is doing.
+    pub fn state(&self) -> ChipState {
+        let mut device = self.device();
+        let powered = device.follow_power().is_ok();
+        match device.die.sleep {
+            _ if !powered => ChipState::Off,
+            Sleep::Deep => ChipState::DeepPowerDown,
+            Sleep::UltraDeep => ChipState::UltraDeepPowerDown,
+            Sleep::Awake if device.die.is_busy() => ChipState::Busy,
+            Sleep::Awake if device.die.suspended.is_some() => ChipState::Suspended,
+            Sleep::Awake => ChipState::Standby,
+        }
+    }
+
+    /// The first thousand commands that broke the protocol, and then the array's own misuse.
+    pub fn misuse(&self) -> Vec<SpiMisuse> {
+        let mut misuse = self.device().die.misuse.clone();
+        misuse.extend(self.array.misuse().into_iter().map(SpiMisuse::Cells));
+        misuse
+    }
+
+    /// How many commands with this first byte the chip has taken.
+    pub fn command_count(&self, opcode: u8) -> u64 {
+        self.device().die.command_counts[usize::from(opcode)]
+    }
+
+    /// Sets the times of later operations. [`Timing::Stuck`] also holds one that is running.
+    pub fn set_timing(&self, timing: Timing) {
+        self.device().die.timing = timing;
+    }
+
+    /// Sets the bus clock, which decides the time of a transfer and the opcodes that may be used.
+    ///
+    /// # Panics
+    /// If `hz` is 0.
+    pub fn set_clock_hz(&self, hz: u32) {
+        assert!(hz > 0, "the bus clock cannot be 0 Hz");
+        self.device().die.clock_hz = hz;
+    }
+
+    /// Pulls the WP pin low, or lets it go.
+    pub fn set_write_protect(&self, asserted: bool) {
+        self.device().die.write_protect = asserted;
+    }
+
+    /// Pulses the RESET pin of an AT25PE20, or of an AT25EU0021A that is set up to have one. The
+    /// other chips have none.
+    pub fn pulse_reset(&self) {
+        self.device().pulse_reset_pin();
+    }
+
+    /// Advances the clock to the end of the running operation and of any required wait.
+    pub fn wait_until_ready(&self) {
+        self.device().wait(Die::time_to_ready);
+    }
+
+    /// Cuts the power now, which tears an operation that is running or suspended.
+    pub fn power_off(&self) {
+        self.array.power_off();
+        self.device().die.interrupt();
+    }
+
+    /// Starts a new boot, whether or not the power was off; see [`Array::power_on`].
+    pub fn power_on(&self) {
+        self.power_off();
+        self.array.power_on();
+    }
+
+    /// Dips the supply of the chip alone. A running operation is torn and volatile state returns
+    /// to its defaults, but the host sees no error, and the power-up wait is over by its next call.
+    pub fn brown_out(&self) {
+        self.device().power_up();
+        self.wait_until_ready();
+    }
+
+    fn device(&self) -> MutexGuard<'_, Device> {
+        // A test that caught a panic may still want to look at the chip.
+        self.device.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Deref for SpiChip {
+    type Target = Array;
+
+    fn deref(&self) -> &Array {
+        &self.array
+    }
+}
+
+impl fmt::Debug for SpiChip {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SpiChip").field("chip", &self.chip).finish_non_exhaustive()
+    }
+}
