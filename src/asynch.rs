@@ -2,12 +2,15 @@
 #![allow(clippy::duplicate_mod, reason = "one source serves both APIs")]
 #![allow(async_fn_in_trait, reason = "as in embedded-hal-async, futures need not be Send")]
 
+use embedded_hal_async::delay::DelayNs;
 use embedded_hal_async::spi::SpiDevice;
 use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
 use maybe_async::must_be_async as twin;
 
 #[path = "bus.rs"]
 mod bus;
+#[path = "driver/mod.rs"]
+pub mod driver;
 #[path = "flash.rs"]
 mod flash;
 

@@ -18,6 +18,19 @@ pub trait Bus {
 
     /// Selects the chip, runs the phases of `transfer` and deselects it.
     async fn run(&mut self, transfer: Transfer<'_>) -> Result<(), Self::Error>;
+
+    /// Runs `transfer`, but keeps the chip selected until it drives SO low or `timeout_us` pass.
+    ///
+    /// A bus that can sleep on that line implements this, and returns `true`. The default does
+    /// nothing and returns `false`, and the driver then samples the line between sleeps.
+    async fn run_until_low(
+        &mut self,
+        transfer: Transfer<'_>,
+        timeout_us: u32,
+    ) -> Result<bool, Self::Error> {
+        let _ = (transfer, timeout_us);
+        Ok(false)
+    }
 }
 
 #[twin(AFIT)]

@@ -1,6 +1,7 @@
 //! The chips by name, with the size and profile that a store sees.
 
-use crate::{Profile, RewriteRule};
+use super::{JedecId, Part, Spec, parts};
+use crate::Profile;
 
 /// A supported chip.
 ///
@@ -50,40 +51,37 @@ impl Chip {
         }
     }
 
+    /// Finds a chip, as shipped, by its JEDEC ID.
+    pub(crate) fn from_id(id: JedecId) -> Option<Self> {
+        Self::ALL.iter().copied().find(|chip| chip.spec().id == id)
+    }
+
+    /// The description that the chip's driver works from.
+    pub const fn spec(self) -> &'static Spec {
+        match self {
+            Self::At25xe021a => &parts::At25xe021a::SPEC,
+            Self::At25df081 => &parts::At25df081::SPEC,
+            Self::At25pe20 => &parts::At25pe20::SPEC,
+            Self::At25pe20Page264 => &parts::At25pe20Page264::SPEC,
+            Self::At25dn011 => &parts::At25dn011::SPEC,
+            Self::At25eu0021a => &parts::At25eu0021a::SPEC,
+        }
+    }
+
     /// The bytes in a program page.
     pub const fn page_size(self) -> u32 {
-        match self {
-            Self::At25pe20Page264 => 264,
-            _ => 256,
-        }
+        self.spec().page_size
     }
 
     /// The size in bytes.
     pub const fn capacity(self) -> u32 {
-        let pages = match self {
-            Self::At25df081 => 4096,
-            Self::At25dn011 => 512,
-            _ => 1024,
-        };
-        pages * self.page_size()
+        self.spec().capacity
     }
 
     /// The profile that the chip's driver gives a store. The AT25EU0021A has no failure flag, but
     /// its driver reads back.
     pub const fn profile(self) -> Profile {
-        let erase_size = match self {
-            Self::At25df081 => 4096,
-            _ => self.page_size(),
-        };
-        let profile =
-            Profile::new(1, 1, erase_size).with_endurance(100_000).with_reported_failures(true);
-        match self {
-            Self::At25eu0021a => profile.with_endurance(10_000),
-            Self::At25pe20 | Self::At25pe20Page264 => {
-                profile.with_rewrite_rule(Some(RewriteRule::new(128, 50_000)))
-            }
-            _ => profile,
-        }
+        self.spec().profile()
     }
 }
 

@@ -1,0 +1,60 @@
+//! The status register bits.
+
+/// The first status byte of the AT25 parts.
+pub mod at25 {
+    pub const BUSY: u8 = 0x01;
+    pub const WRITE_ENABLED: u8 = 0x02;
+    /// SWP: zero with no sector protected, all ones with every sector.
+    pub const SECTORS_PROTECTED: u8 = 0x0C;
+    pub const FAILED: u8 = 0x20;
+    /// SPRL, BPL or SRP0.
+    pub const LOCKED: u8 = 0x80;
+    /// RSTE, in the second byte.
+    pub const RESET_ENABLED: u8 = 0x10;
+
+    /// Values to write, on parts with sector protection (AT25XE021A Table 9-2).
+    pub const PROTECT_ALL: u8 = 0x7F;
+    pub const UNPROTECT_ALL: u8 = 0x00;
+    pub const KEEP_SECTORS: u8 = 0x0F;
+}
+
+/// The AT25EU0021A's three registers.
+pub mod eu {
+    /// Register 1.
+    pub const BLOCK_PROTECT: u8 = 0x7C;
+    /// Register 2.
+    pub const LOCKED_DOWN: u8 = 0x01;
+    pub const QUAD_ENABLED: u8 = 0x02;
+    pub const FIRST_SECURITY_LOCK: u8 = 0x08;
+    pub const COMPLEMENT: u8 = 0x40;
+    pub const SUSPENDED: u8 = 0x80;
+    /// Register 3.
+    pub const RESET_PIN: u8 = 0x80;
+}
+
+/// The DataFlash's two bytes.
+pub mod dataflash {
+    pub const PAGE_SIZE_256: u8 = 0x01;
+    pub const PROTECTING: u8 = 0x02;
+    pub const DENSITY: u8 = 0x3C;
+    pub const DENSITY_2_MBIT: u8 = 0x14;
+    pub const DIFFERS: u8 = 0x40;
+    pub const READY: u8 = 0x80;
+    /// EPE, in the second byte.
+    pub const FAILED: u8 = 0x20;
+
+    pub fn page_size(status: u8) -> u16 {
+        if status & PAGE_SIZE_256 != 0 { 256 } else { 264 }
+    }
+}
+
+/// A status read, with the flags that every family has taken out.
+#[derive(Debug, Clone, Copy)]
+pub struct Status {
+    /// The first byte.
+    pub bits: u8,
+    pub busy: bool,
+    pub failed: bool,
+    /// Set by a wait that saw the chip at work.
+    pub was_busy: bool,
+}

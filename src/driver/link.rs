@@ -1,0 +1,257 @@
+//! Sending commands, waiting for them, and finding the chip in whatever state it was left.
+
+use super::{Bus, DelayNs, Depth, Driver, Result, ensure, twin};
+use crate::chip::command::{self, Command, at25, dataflash, eu};
+use crate::chip::spec::Family;
+use crate::chip::status::{self, Status};
+use crate::chip::{Data, Error, JedecId, Part, Timing};
+
+/// The longest that any of the chips is deaf after power-up, a reset or a wake-up.
+pub(super) const DEAF_US: u32 = 300;
+
+/// What is known of the chip. A call records the worst case before each step that it might be
+/// dropped in.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Link {
+    /// It may be absent, powering up, asleep or busy.
+    Unknown,
+    /// It is awake, but may be busy, suspended or in some special mode.
+    Busy,
+    Ready,
+    Asleep(Depth),
+}
+
+/// The sleep before the next poll, which overshoots by a sixteenth at most. `None` is a time-out.
+pub(super) fn next_sleep(waited_us: u32, time: Timing) -> Option<u32> {
+    let left = time.max_us.checked_sub(waited_us).filter(|&left| left > 0)?;
+    Some(time.typical_us.saturating_sub(waited_us).max(waited_us / 16 + 2).min(left))
+}
+
+#[twin]
+impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
+    /// Begins a call: the chip is idle and awake afterwards.
+    pub(super) async fn enter(&mut self) -> Result<(), B> {
+        match self.link {
+            Link::Ready => {}
+            Link::Asleep(depth) => self.wake(depth).await?,
+            Link::Busy => self.tidy().await?,
+            Link::Unknown => {
+                self.identify().await?;
+                self.tidy().await?;
+            }
+        }
+        self.link = Link::Ready;
+        self.restore_volatile().await
+    }
+
+    /// Ends a call that succeeded.
+    pub(super) async fn leave(&mut self) -> Result<(), B> {
+        match self.auto_sleep {
+            Some(depth) => self.power_down(depth).await,
+            None => Ok(()),
+        }
+    }
+
+    async fn identify(&mut self) -> Result<(), B> {
+        self.delay.delay_us(DEAF_US).await;
+        self.wake(Depth::UltraDeep).await?;
+        // Another family's chip has no such status register, and its ID says more than that.
+        let idle = match self.idle_status().await {
+            Err(error @ (Error::Bus(_) | Error::Timeout)) => return Err(error),
+            idle => idle,
+        };
+        let mut id = JedecId([0; 3]);
+        self.run(command::READ_JEDEC_ID, 0, Data::Read(&mut id.0)).await?;
+        ensure(!id.is_absent(), Error::NoChip)?;
+        ensure(id == P::SPEC.id, Error::WrongChip(id))?;
+        let page_size = status::dataflash::page_size(idle?.bits);
+        let agrees = u32::from(page_size) == P::SPEC.page_size;
+        ensure(P::SPEC.family != Family::DataFlash || agrees, Error::WrongPageSize(page_size))
+    }
+
+    /// Finishes what an earlier call or an earlier boot left half done.
+    async fn tidy(&mut self) -> Result<(), B> {
+        if P::SPEC.family == Family::At25eu {
+            self.resume_if_suspended().await?;
+        }
+        self.idle_status().await?;
+        if P::SPEC.family == Family::At25eu && self.read_command == eu::READ_QUAD_IO {
+            self.send(eu::SET_BURST_WRAP, 0, &[eu::WRAP_OFF]).await?;
+        }
+        if P::SPEC.family != Family::DataFlash {
+            // This also ends sequential program mode.
+            self.order(at25::WRITE_DISABLE).await?;
+        }
+        Ok(())
+    }
+
+    pub(super) async fn run(
+        &mut self,
+        command: Command,
+        address: u32,
+        data: Data<'_>,
+    ) -> Result<(), B> {
+        self.bus.run(command.transfer(address, data)).await.map_err(Error::Bus)
+    }
+
+    /// Sends an opcode alone.
+    pub(super) async fn order(&mut self, command: Command) -> Result<(), B> {
+        self.send(command, 0, &[]).await
+    }
+
+    pub(super) async fn send(
+        &mut self,
+        command: Command,
+        address: u32,
+        data: &[u8],
+    ) -> Result<(), B> {
+        self.run(command, address, if data.is_empty() { Data::None } else { Data::Write(data) })
+            .await
+    }
+
+    /// Reads, and tells real 00h or FFh bytes from a stuck bus.
+    pub(super) async fn fetch(
+        &mut self,
+        command: Command,
+        address: u32,
+        bytes: &mut [u8],
+    ) -> Result<(), B> {
+        self.run(command, address, Data::Read(bytes)).await?;
+        match *bytes {
+            // A bus that sticks during the read spoils its end.
+            [.., 0x00 | 0xFF] => self.check_alive().await,
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) async fn fetch_byte(&mut self, command: Command, address: u32) -> Result<u8, B> {
+        let mut byte = [0];
+        self.fetch(command, address, &mut byte).await?;
+        Ok(byte[0])
+    }
+
+    /// A call that is one read.
+    pub(super) async fn query(
+        &mut self,
+        command: Command,
+        address: u32,
+        bytes: &mut [u8],
+    ) -> Result<(), B> {
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        self.enter().await?;
+        self.fetch(command, address, bytes).await?;
+        self.leave().await
+    }
+
+    /// Asks an idle chip for its manufacturer, which no stuck bus can imitate.
+    pub(super) async fn check_alive(&mut self) -> Result<(), B> {
+        let mut manufacturer = [0];
+        self.run(command::READ_JEDEC_ID, 0, Data::Read(&mut manufacturer)).await?;
+        if manufacturer[0] == P::SPEC.id.0[0] { Ok(()) } else { Err(self.lost(Error::NoChip)) }
+    }
+
+    /// Notes that the chip may have lost power, so that the next call starts afresh.
+    pub(super) fn lost(&mut self, error: Error<B::Error>) -> Error<B::Error> {
+        self.link = Link::Unknown;
+        self.warm = false;
+        error
+    }
+
+    pub(super) async fn poll(&mut self) -> Result<Status, B> {
+        let mut bytes = [0; 2];
+        let (busy, failed, plausible);
+        if P::SPEC.family == Family::DataFlash {
+            use status::dataflash::{DENSITY, DENSITY_2_MBIT, FAILED, READY};
+            self.run(dataflash::READ_STATUS, 0, Data::Read(&mut bytes)).await?;
+            (busy, failed) = (bytes[0] & READY == 0, bytes[1] & FAILED != 0);
+            plausible = bytes[0] & DENSITY == DENSITY_2_MBIT;
+        } else {
+            use status::at25::{BUSY, FAILED};
+            self.run(at25::READ_STATUS, 0, Data::Read(&mut bytes[..1])).await?;
+            (busy, failed) = (bytes[0] & BUSY != 0, P::SPEC.failure_flag && bytes[0] & FAILED != 0);
+            // Only a part whose every status bit is a setting can read FFh.
+            plausible = bytes[0] != 0xFF || P::SPEC.family == Family::At25eu;
+            if bytes[0] == 0 {
+                self.check_alive().await?;
+            }
+        }
+        if !plausible {
+            return Err(self.lost(Error::NoChip));
+        }
+        Ok(Status { bits: bytes[0], busy, failed, was_busy: false })
+    }
+
+    /// Sleeps until the chip is idle. The first poll comes at once, to see that it began at all.
+    pub(super) async fn wait(&mut self, time: Timing) -> Result<Status, B> {
+        let mut waited_us = 0;
+        loop {
+            let status = self.poll().await?;
+            if !status.busy {
+                return Ok(Status { was_busy: waited_us > 0, ..status });
+            }
+            let Some(sleep_us) = next_sleep(waited_us, time) else {
+                let stuck = P::SPEC.family == Family::At25eu && status.bits == 0xFF;
+                return Err(if stuck { self.lost(Error::NoChip) } else { Error::Timeout });
+            };
+            self.delay.delay_us(sleep_us).await;
+            waited_us += sleep_us;
+        }
+    }
+
+    pub(super) async fn idle_status(&mut self) -> Result<Status, B> {
+        self.wait(P::SPEC.any_operation).await
+    }
+
+    pub(super) async fn warm_up(&mut self) {
+        if !self.warm {
+            self.delay.delay_us(P::SPEC.power_up_us).await;
+            self.warm = true;
+        }
+    }
+
+    /// Starts a command that needs write enable, where the chip has that.
+    pub(super) async fn issue(
+        &mut self,
+        command: Command,
+        address: u32,
+        data: &[u8],
+    ) -> Result<(), B> {
+        self.warm_up().await;
+        self.link = Link::Busy;
+        if P::SPEC.family != Family::DataFlash {
+            self.order(at25::WRITE_ENABLE).await?;
+            if self.idle_status().await?.bits & status::at25::WRITE_ENABLED == 0 {
+                return Err(self.lost(Error::Ignored));
+            }
+        }
+        self.send(command, address, data).await
+    }
+
+    /// Waits for the command that was issued.
+    pub(super) async fn complete(&mut self, time: Timing) -> Result<Status, B> {
+        let status = self.wait(time).await?;
+        self.link = Link::Ready;
+        Ok(status)
+    }
+
+    /// Writes a status register, and returns the first status byte as it then is.
+    pub(super) async fn write_status(&mut self, command: Command, value: &[u8]) -> Result<u8, B> {
+        self.issue(command, 0, value).await?;
+        Ok(self.complete(P::SPEC.status_write).await?.bits)
+    }
+
+    /// The first two status bytes as the datasheet gives them. On a chip with one, both are that.
+    pub async fn status(&mut self) -> Result<[u8; 2], B> {
+        self.enter().await?;
+        let mut bytes = [0; 2];
+        match P::SPEC.family {
+            Family::At25 => self.fetch(at25::READ_STATUS, 0, &mut bytes).await?,
+            Family::At25eu => bytes = self.status_pair().await?,
+            Family::DataFlash => self.fetch(dataflash::READ_STATUS, 0, &mut bytes).await?,
+        }
+        self.leave().await?;
+        Ok(bytes)
+    }
+}

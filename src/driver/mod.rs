@@ -1,0 +1,113 @@
+//! Drivers for SPI NOR flash. [`Driver`] serves every [`Part`]; [`probe`] tells which is fitted.
+
+mod array;
+mod at25eu;
+mod dataflash;
+mod link;
+mod modes;
+mod pending;
+mod power;
+mod probe;
+mod protect;
+mod security;
+mod sequential;
+
+pub use pending::{Pending, Suspended};
+pub use probe::probe;
+
+use super::{Bus, DelayNs, Flash, NorFlash, ReadNorFlash, twin};
+use crate::chip::command::{self, Command};
+use crate::chip::{Error, Part};
+use core::marker::PhantomData;
+use core::ops::Range;
+use link::Link;
+use power::{Depth, Volatile};
+
+type Result<T, B> = core::result::Result<T, Error<<B as Bus>::Error>>;
+
+/// A flash chip on a bus. It is a `NorFlash` and a [`Flash`], and has the methods of its part's
+/// features and no others.
+///
+/// Every call first brings the chip to a known state, so the driver stays usable after an error or
+/// a dropped future, and a sleeping chip wakes unasked.
+///
+/// ```
+/// use embedded_hal::{delay::DelayNs, spi::SpiDevice};
+/// use embedded_storage::nor_flash::NorFlash;
+/// use norlog::blocking::driver::Driver;
+/// use norlog::chip::{At25xe021a, Error};
+///
+/// fn greet<S: SpiDevice>(spi: S, delay: impl DelayNs) -> Result<(), Error<S::Error>> {
+///     let mut flash = Driver::new(At25xe021a, spi, delay);
+///     flash.unprotect(0..0x1_0000)?;
+///     flash.erase(0, 4096)?;
+///     flash.write(0, b"hello")
+/// }
+/// ```
+#[derive(Debug)]
+pub struct Driver<P, B, D> {
+    bus: B,
+    delay: D,
+    link: Link,
+    /// The time from power-up to the first write has passed.
+    warm: bool,
+    auto_sleep: Option<Depth>,
+    /// Settings that ultra-deep power-down cleared and that have yet to be put back.
+    to_restore: Option<Volatile>,
+    read_command: Command,
+    program_command: Command,
+    rewrite_limit: u32,
+    part: PhantomData<P>,
+}
+
+#[twin]
+impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
+    /// Makes a driver without touching the bus. The first call runs [`start`](Self::start).
+    pub fn new(part: P, bus: B, delay: D) -> Self {
+        let _ = part;
+        Self {
+            bus,
+            delay,
+            link: Link::Unknown,
+            warm: false,
+            auto_sleep: None,
+            to_restore: None,
+            read_command: command::READ,
+            program_command: command::PROGRAM,
+            rewrite_limit: u32::MAX,
+            part: PhantomData,
+        }
+    }
+
+    /// Skips the wait before the first write (up to 10 ms), where the chip has had power for longer.
+    #[must_use]
+    pub fn already_powered(self) -> Self {
+        Self { warm: true, ..self }
+    }
+
+    /// Wakes the chip, lets it finish whatever it is doing, and checks its ID. It changes no
+    /// stored data and no protection.
+    pub async fn start(&mut self) -> Result<(), B> {
+        self.link = Link::Unknown;
+        self.enter().await?;
+        self.leave().await
+    }
+
+    /// Gives back the bus and the delay.
+    pub fn release(self) -> (B, D) {
+        (self.bus, self.delay)
+    }
+}
+
+/// The `len` bytes from `offset`, if they end by `limit`.
+fn span<E>(offset: u32, len: usize, limit: u32) -> core::result::Result<Range<u32>, Error<E>> {
+    match u32::try_from(len).ok().and_then(|len| offset.checked_add(len)) {
+        Some(end) if end <= limit => Ok(offset..end),
+        _ => Err(Error::OutOfBounds),
+    }
+}
+
+/// `Ok` if `condition` holds.
+fn ensure<E>(condition: bool, error: Error<E>) -> core::result::Result<(), Error<E>> {
+    if condition { Ok(()) } else { Err(error) }
+}
