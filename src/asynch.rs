@@ -5,6 +5,7 @@
 use embedded_hal_async::delay::DelayNs;
 use embedded_hal_async::spi::SpiDevice;
 use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
+use embedded_storage_async::{ReadStorage, Storage};
 use maybe_async::must_be_async as twin;
 
 #[path = "bus.rs"]
@@ -13,6 +14,12 @@ mod bus;
 pub mod driver;
 #[path = "flash.rs"]
 mod flash;
+#[path = "ftl/mod.rs"]
+mod ftl;
+#[path = "volume/mod.rs"]
+mod volume;
 
 pub use bus::Bus;
 pub use flash::{Flash, Plain};
+pub use ftl::Ftl;
+pub use volume::{Blocks, Bytes, Keys, Objects, Queue};

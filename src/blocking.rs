@@ -3,6 +3,7 @@
 use embedded_hal::delay::DelayNs;
 use embedded_hal::spi::SpiDevice;
 use embedded_storage::nor_flash::{NorFlash, ReadNorFlash};
+use embedded_storage::{ReadStorage, Storage};
 use maybe_async::must_be_sync as twin;
 
 #[path = "bus.rs"]
@@ -11,6 +12,12 @@ mod bus;
 pub mod driver;
 #[path = "flash.rs"]
 mod flash;
+#[path = "ftl/mod.rs"]
+mod ftl;
+#[path = "volume/mod.rs"]
+mod volume;
 
 pub use bus::Bus;
 pub use flash::{Flash, Plain};
+pub use ftl::Ftl;
+pub use volume::{Blocks, Bytes, Keys, Objects, Queue};

@@ -1,0 +1,211 @@
+//! How a partition divides into segments, and a segment into its parts.
+
+use super::stamp::{self, Slot};
+use super::{Addr, Reader, Segment, Writer, header, marker};
+use crate::bytes::{div, max, min};
+use crate::{ConfigError, Dimension};
+
+const MAX_SIZE: u32 = 16 << 20;
+pub(super) const MAX_SEGMENTS: u32 = 256;
+/// The cheapest erase for its size on most chips, and a short pause on all.
+pub(super) const USUAL_SEGMENT: u32 = 4096;
+/// From here up, a store can afford checkpoints, a third free segment and a second volume table.
+pub(super) const ROOMY_SEGMENTS: u32 = 8;
+/// The largest DataFlash page that a rewrite rule is kept for.
+const MAX_CLOCKED_PAGE: u32 = 528;
+pub(crate) const MAX_CLOCKS: usize = 8;
+
+/// The shape of a store on its flash. Every segment header records it, and `mount` checks it.
+///
+/// ```
+/// use norlog::{Config, chip::Chip};
+///
+/// let chip = Chip::At25xe021a;
+/// let geometry = Config::new().geometry(&chip.profile(), chip.capacity())?;
+/// assert_eq!((geometry.segments(), geometry.segment_size()), (64, 4096));
+/// assert!(geometry.max_blocks(256) >= 768);
+/// # Ok::<(), norlog::ConfigError>(())
+/// ```
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Geometry {
+    offset: u32,
+    size: u32,
+    erase_size: u32,
+    write_size: u32,
+    segment_size: u32,
+    segments: u32,
+    /// Where records begin in a segment.
+    body: u32,
+}
+
+impl Geometry {
+    /// The bytes that a geometry takes in a segment header.
+    pub(super) const LEN: usize = 15;
+
+    pub(crate) const fn new(
+        offset: u32,
+        size: u32,
+        erase_size: u32,
+        write_size: u32,
+        segment_size: Option<u32>,
+    ) -> Result<Self, ConfigError> {
+        if erase_size < 256 || erase_size > 128 << 10 {
+            return Err(ConfigError::EraseSize(erase_size));
+        }
+        if write_size == 0 || write_size > 32 || !erase_size.is_multiple_of(write_size) {
+            return Err(ConfigError::WriteSize(write_size));
+        }
+        if !offset.is_multiple_of(erase_size) || !size.is_multiple_of(erase_size) {
+            return Err(ConfigError::UnalignedPartition);
+        }
+        if size > MAX_SIZE || offset > u32::MAX - size {
+            return Err(ConfigError::PartitionTooLarge(size));
+        }
+        let smallest = max(erase_size, 32 * write_size);
+        let segment_size = match segment_size {
+            Some(size) => size,
+            None => Self::default_segment_size(size, erase_size, smallest),
+        };
+        if segment_size < smallest || !segment_size.is_multiple_of(erase_size) {
+            return Err(ConfigError::SegmentSize(segment_size));
+        }
+        let segments = div(size, segment_size);
+        if segments < 3 || segments > MAX_SEGMENTS {
+            return Err(ConfigError::SegmentCount(segments));
+        }
+        let mut new =
+            Self { offset, size, erase_size, write_size, segment_size, segments, body: 0 };
+        new.body = new.pad(header::len(&new)) + 3 * new.pad(stamp::LEN);
+        Ok(new)
+    }
+
+    /// About 4 KiB, doubled while there are too many segments and halved while there are under four.
+    const fn default_segment_size(size: u32, erase_size: u32, smallest: u32) -> u32 {
+        let mut units = div(USUAL_SEGMENT - 1, erase_size) + 1;
+        while div(size, units * erase_size) > MAX_SEGMENTS {
+            units *= 2;
+        }
+        while div(size, units * erase_size) < 4 && units / 2 * erase_size >= smallest {
+            units /= 2;
+        }
+        units * erase_size
+    }
+
+    /// The partition's first byte on the flash.
+    pub const fn offset(&self) -> u32 {
+        self.offset
+    }
+
+    /// The partition's size. Bytes after the last whole segment are unused.
+    pub const fn size(&self) -> u32 {
+        self.size
+    }
+
+    /// The flash's smallest erase.
+    pub const fn erase_size(&self) -> u32 {
+        self.erase_size
+    }
+
+    /// The flash's smallest program.
+    pub const fn write_size(&self) -> u32 {
+        self.write_size
+    }
+
+    /// The bytes that are erased and collected together.
+    pub const fn segment_size(&self) -> u32 {
+        self.segment_size
+    }
+
+    /// The number of segments.
+    pub const fn segments(&self) -> u32 {
+        self.segments
+    }
+
+    /// The bytes of records that a segment holds, and so the limit of a transaction.
+    pub const fn segment_payload(&self) -> u32 {
+        self.body_end() - self.body
+    }
+
+    /// `len` rounded up to whole words.
+    #[inline(never)]
+    pub(crate) const fn pad(&self, len: u32) -> u32 {
+        div(len + self.write_size - 1, self.write_size) * self.write_size
+    }
+
+    pub(crate) const fn is_roomy(&self) -> bool {
+        self.segments >= ROOMY_SEGMENTS
+    }
+
+    /// The operation counters in a header. Only page-erase flash can have a rewrite rule.
+    pub(crate) const fn clocks(&self) -> u32 {
+        if self.erase_size > MAX_CLOCKED_PAGE {
+            return 0;
+        }
+        min(max(self.size >> 15, 1), MAX_CLOCKS as u32)
+    }
+
+    pub(crate) fn all(&self) -> impl Iterator<Item = Segment> + use<> {
+        (0..self.segments).map(|index| Segment(index as u8))
+    }
+
+    pub(crate) fn segment_of(&self, at: Addr) -> Segment {
+        Segment(div(at.0, self.segment_size) as u8)
+    }
+
+    pub(crate) fn start(&self, segment: Segment) -> Addr {
+        Addr(u32::from(segment.0) * self.segment_size)
+    }
+
+    pub(crate) fn stamp(&self, segment: Segment, slot: Slot) -> Addr {
+        let before_body = match slot {
+            Slot::Header => self.body,
+            later => (4 - later as u32) * self.pad(stamp::LEN),
+        };
+        self.start(segment) + (self.body - before_body)
+    }
+
+    pub(crate) fn first_record(&self, segment: Segment) -> Addr {
+        self.start(segment) + self.body
+    }
+
+    /// Records end here. The rest is kept for markers.
+    pub(crate) fn record_limit(&self, segment: Segment) -> Addr {
+        self.start(segment) + self.body_end()
+    }
+
+    const fn body_end(&self) -> u32 {
+        self.segment_size - self.pad(2 * marker::PAUSE_LEN)
+    }
+
+    /// The first dimension that differs, with its value here and in `other`.
+    pub(crate) fn difference(&self, other: &Self) -> Option<(Dimension, u32, u32)> {
+        let dimensions = [
+            (Dimension::EraseSize, self.erase_size, other.erase_size),
+            (Dimension::WriteSize, self.write_size, other.write_size),
+            (Dimension::Offset, self.offset, other.offset),
+            (Dimension::Size, self.size, other.size),
+            (Dimension::SegmentSize, self.segment_size, other.segment_size),
+        ];
+        dimensions.into_iter().find(|(_, here, there)| here != there)
+    }
+
+    pub(super) fn emit(&self, out: &mut Writer<'_>) {
+        out.uint(4, self.offset);
+        out.uint(4, self.size);
+        out.uint(3, self.erase_size);
+        out.uint(1, self.write_size);
+        out.uint(3, self.segment_size);
+    }
+
+    pub(super) fn parse(fields: &mut Reader<'_>) -> Option<Self> {
+        Self::new(
+            fields.uint(4),
+            fields.uint(4),
+            fields.uint(3),
+            fields.uint(1),
+            Some(fields.uint(3)),
+        )
+        .ok()
+    }
+}

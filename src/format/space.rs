@@ -1,0 +1,157 @@
+//! The capacity formula: what volumes need, and what a geometry can guarantee.
+
+use super::ObjectId;
+use super::checkpoint::{CHUNK_LEN, chunks_for};
+use super::geometry::{Geometry, MAX_SEGMENTS, ROOMY_SEGMENTS, USUAL_SEGMENT};
+use super::record::HEADER_LEN;
+use super::volume::{MAX_VOLUMES, VolumeKind, VolumeSpec};
+use crate::ConfigError;
+use crate::bytes::{div, max, min};
+
+/// The `u32`s of RAM that a partition of `size` bytes with these volumes needs, at most, with the
+/// default segment size. [`Geometry::ram_words`] is exact.
+pub const fn ram_words(size: u32, volumes: &[VolumeSpec]) -> usize {
+    let segments = min(max(size / USUAL_SEGMENT, ROOMY_SEGMENTS), MAX_SEGMENTS);
+    words(segments, object_count(volumes)) as usize
+}
+
+pub(crate) const fn words(segments: u32, objects: u32) -> u32 {
+    2 * segments + objects
+}
+
+/// The objects that a checkpoint covers: all but its own chunks.
+pub(crate) const fn listed_objects(mut volumes: &[VolumeSpec]) -> u32 {
+    let mut objects = ObjectId::FIRST_VOLUME.0 as u32;
+    while let [volume, rest @ ..] = volumes {
+        objects = objects.saturating_add(volume.count());
+        volumes = rest;
+    }
+    objects
+}
+
+pub(crate) const fn object_count(volumes: &[VolumeSpec]) -> u32 {
+    let listed = listed_objects(volumes);
+    listed.saturating_add(2 * chunks_for(listed))
+}
+
+/// What a list of volumes asks of a store.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Demand {
+    /// The bytes of records when every volume is full.
+    pub bytes: u32,
+    /// The largest write that must always succeed.
+    pub largest: u32,
+}
+
+impl Demand {
+    pub const fn add(&mut self, bytes: u32, largest: u32) {
+        self.bytes = self.bytes.saturating_add(bytes);
+        self.largest = max(self.largest, largest);
+    }
+}
+
+impl Geometry {
+    /// The `u32`s of RAM that a store with these volumes needs: two a segment and one an object.
+    pub const fn ram_words(&self, volumes: &[VolumeSpec]) -> usize {
+        words(self.segments(), object_count(volumes)) as usize
+    }
+
+    /// Whether `format` would accept these volumes, and if not, why.
+    pub fn check(&self, volumes: &[VolumeSpec]) -> Result<(), ConfigError> {
+        if volumes.len() > MAX_VOLUMES {
+            return Err(ConfigError::TooManyVolumes);
+        }
+        for (index, volume) in volumes.iter().enumerate() {
+            let name = volume.name_bytes();
+            if name.is_empty() || volumes.iter().take(index).any(|other| other.name_bytes() == name)
+            {
+                return Err(ConfigError::VolumeName(index));
+            }
+            if !volume.has_usable_size()
+                || self.record(volume.max_payload()) > self.segment_payload()
+            {
+                return Err(ConfigError::VolumeSize(index));
+            }
+        }
+        self.admit(self.demand(volumes))?;
+        if object_count(volumes) > u16::MAX.into() {
+            Err(ConfigError::TooManyObjects)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The most blocks of `block_size` that a store's only volume can have.
+    pub const fn max_blocks(&self, block_size: u32) -> u32 {
+        let (mut fits, mut too_many) = (0, 1 << 16);
+        while too_many - fits > 1 {
+            let count = u32::midpoint(fits, too_many);
+            let volumes = [VolumeSpec::blocks("the-longest-one", count, block_size)];
+            let usable = volumes[0].has_usable_size() && object_count(&volumes) <= u16::MAX as u32;
+            if usable && self.admit(self.demand(&volumes)).is_ok() {
+                fits = count;
+            } else {
+                too_many = count;
+            }
+        }
+        fits
+    }
+
+    /// The size on flash of a record that holds a whole object.
+    pub(crate) const fn record(&self, payload: u32) -> u32 {
+        self.pad(HEADER_LEN + payload)
+    }
+
+    pub(crate) const fn table_copies(&self) -> u32 {
+        if self.is_roomy() { 2 } else { 1 }
+    }
+
+    /// The free segments that collection keeps: a target, a spare, and one in case either fails.
+    pub(crate) const fn reserve(&self) -> u32 {
+        if self.is_roomy() { 3 } else { 2 }
+    }
+
+    pub(crate) const fn demand(&self, volumes: &[VolumeSpec]) -> Demand {
+        let mut demand = Demand { bytes: 0, largest: 0 };
+        let (mut table_len, mut rest) = (0, volumes);
+        while let [volume, others @ ..] = rest {
+            let full = self.record(volume.max_payload());
+            let empty = HEADER_LEN + volume.prefix_len() + self.write_size() - 1;
+            let by_bytes = volume.count().saturating_mul(empty).saturating_add(volume.capacity());
+            let by_count = volume.count().saturating_mul(full);
+            match volume.kind() {
+                // A write may straddle two objects.
+                VolumeKind::Bytes => demand.add(by_count, 2 * full),
+                _ => demand.add(min(by_count, by_bytes), full),
+            }
+            table_len += volume.table_len();
+            rest = others;
+        }
+        demand.add(self.table_copies() * self.record(table_len), self.record(table_len));
+        if self.is_roomy() {
+            let chunk = self.record(CHUNK_LEN);
+            demand.add((2 * chunks_for(listed_objects(volumes))).saturating_mul(chunk), chunk);
+        }
+        demand
+    }
+
+    /// The live bytes at which one of `segments` segments is sure to have room for `largest` more.
+    pub(crate) const fn guarantee(&self, segments: u32, largest: u32) -> u32 {
+        segments * self.segment_payload().saturating_sub(largest)
+    }
+
+    /// Two segments are always free. A further sixteenth pays for wear-out and keeps collection cheap.
+    pub(crate) const fn available(&self, largest: u32) -> u32 {
+        let margin = if self.is_roomy() { div(self.segments() + 15, 16) } else { 0 };
+        self.guarantee(self.segments() - 2 - margin, largest)
+    }
+
+    pub(crate) const fn admit(&self, demand: Demand) -> Result<(), ConfigError> {
+        let (needed, available) = (demand.bytes, self.available(demand.largest));
+        if needed > available {
+            Err(ConfigError::VolumesTooLarge { needed, available })
+        } else {
+            Ok(())
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! Volumes, and the table that describes them on flash.
+
+use super::record::MAX_PAYLOAD;
+use super::{Reader, Writer};
+use crate::bytes::{div, min, part};
+
+pub(crate) const MAX_VOLUMES: usize = 8;
+const MAX_NAME: usize = 15;
+const FIELDS_LEN: u32 = 9;
+pub(crate) const MAX_TABLE_LEN: usize = MAX_VOLUMES * (FIELDS_LEN as usize + MAX_NAME);
+
+/// The block size of a littlefs volume. Small blocks are what make appends cheap.
+pub const LITTLEFS_BLOCK_SIZE: u32 = 256;
+/// A key's slot is in one of two buckets of this many.
+pub(crate) const BUCKET: u32 = 32;
+/// A queue entry begins with the number of times that the ring has wrapped.
+pub(crate) const LAP_LEN: u32 = 6;
+
+/// What a volume holds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum VolumeKind {
+    /// Numbered byte strings, with transactions.
+    Objects = 1,
+    /// A `NorFlash`.
+    Blocks = 2,
+    /// A `NorFlash` that holds littlefs.
+    Littlefs = 3,
+    /// An `embedded_storage::Storage`.
+    Bytes = 4,
+    /// A key store.
+    Keys = 5,
+    /// A queue.
+    Queue = 6,
+    /// A kind from a later release. Its data is kept, but it can't be opened.
+    Unknown = 0,
+}
+
+/// A volume's name, kind and limits. `format` reserves space for those limits, so that one volume
+/// can never crowd out another.
+///
+/// ```
+/// use norlog::VolumeSpec;
+///
+/// const VOLUMES: &[VolumeSpec] = &[
+///     VolumeSpec::keys("settings", 50, 128, 2048),
+///     VolumeSpec::queue("events", 500, 64, 16_000),
+///     VolumeSpec::littlefs("files", 400),
+/// ];
+/// let ram = [0_u32; norlog::ram_words(256 * 1024, VOLUMES)];
+/// ```
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct VolumeSpec {
+    name: [u8; MAX_NAME],
+    /// Zero for a name that is too long, which `format` refuses.
+    name_len: u8,
+    kind: VolumeKind,
+    max_len: u16,
+    count: u32,
+    bytes: u32,
+}
+
+impl VolumeSpec {
+    pub(crate) const NONE: Self = Self::objects("", 0, 0);
+
+    /// `count` objects of up to `max_len` bytes each.
+    pub const fn objects(name: &str, count: u32, max_len: u32) -> Self {
+        Self::new(name.as_bytes(), VolumeKind::Objects, count, max_len, u32::MAX)
+    }
+
+    /// `count` erase blocks of `block_size` bytes each.
+    pub const fn blocks(name: &str, count: u32, block_size: u32) -> Self {
+        Self::new(name.as_bytes(), VolumeKind::Blocks, count, block_size, u32::MAX)
+    }
+
+    /// `count` blocks of [`LITTLEFS_BLOCK_SIZE`] for littlefs.
+    pub const fn littlefs(name: &str, count: u32) -> Self {
+        Self::new(name.as_bytes(), VolumeKind::Littlefs, count, LITTLEFS_BLOCK_SIZE, u32::MAX)
+    }
+
+    /// `len` bytes, in which every write of up to `atomic_len` bytes is all or nothing.
+    pub const fn bytes(name: &str, len: u32, atomic_len: u32) -> Self {
+        let count = div(len.saturating_add(atomic_len.saturating_sub(1)), atomic_len);
+        Self::new(name.as_bytes(), VolumeKind::Bytes, count, atomic_len, len)
+    }
+
+    /// At least `keys` keys. A key and its value have up to `max_len` bytes together, and all keys
+    /// and values have up to `bytes`.
+    pub const fn keys(name: &str, keys: u32, max_len: u32, bytes: u32) -> Self {
+        // The spare eighth keeps nearly every key in one of its two buckets.
+        let keys = min(keys, 1 << 20);
+        let slots =
+            if keys <= 2 * BUCKET { keys } else { (keys + keys / 8).div_ceil(BUCKET) * BUCKET };
+        Self::new(name.as_bytes(), VolumeKind::Keys, slots, max_len, bytes)
+    }
+
+    /// Up to `entries` entries of up to `max_len` bytes each, and `bytes` in all.
+    pub const fn queue(name: &str, entries: u32, max_len: u32, bytes: u32) -> Self {
+        Self::new(name.as_bytes(), VolumeKind::Queue, entries, min(max_len, bytes), bytes)
+    }
+
+    const fn new(name: &[u8], kind: VolumeKind, count: u32, max_len: u32, bytes: u32) -> Self {
+        let mut spec = Self {
+            name: [0; MAX_NAME],
+            name_len: 0,
+            kind,
+            max_len: min(max_len, u16::MAX as u32) as u16,
+            count: min(count, 1 << 20),
+            bytes: min(min(bytes, count.saturating_mul(max_len)), 1 << 25),
+        };
+        let mut len = 0;
+        while name.len() <= MAX_NAME && len < name.len() {
+            spec.name[len] = name[len];
+            len += 1;
+        }
+        spec.name_len = len as u8;
+        spec
+    }
+
+    /// The volume's name.
+    pub fn name(&self) -> &str {
+        str::from_utf8(self.name_bytes()).unwrap_or("\u{FFFD}")
+    }
+
+    /// What the volume holds.
+    pub const fn kind(&self) -> VolumeKind {
+        self.kind
+    }
+
+    /// The number of objects, blocks, key slots or queue entries.
+    pub const fn count(&self) -> u32 {
+        self.count
+    }
+
+    /// The size of a block, or the limit of an object, queue entry, or key with its value.
+    pub const fn max_len(&self) -> u32 {
+        self.max_len as u32
+    }
+
+    /// The bytes of user data that the volume holds when it is full.
+    pub const fn capacity(&self) -> u32 {
+        self.bytes
+    }
+
+    pub(crate) fn name_bytes(&self) -> &[u8] {
+        part(&self.name, 0, self.name_len.into())
+    }
+
+    /// The bytes that the volume itself puts at the start of each object.
+    pub(crate) const fn prefix_len(&self) -> u32 {
+        match self.kind {
+            VolumeKind::Keys => 1,
+            VolumeKind::Queue => LAP_LEN,
+            _ => 0,
+        }
+    }
+
+    pub(crate) const fn max_payload(&self) -> u32 {
+        self.prefix_len() + self.max_len()
+    }
+
+    pub(crate) const fn has_usable_size(&self) -> bool {
+        self.bytes > 0 && self.max_payload() <= MAX_PAYLOAD
+    }
+
+    pub(crate) const fn table_len(&self) -> u32 {
+        FIELDS_LEN + self.name_len as u32
+    }
+
+    pub(crate) fn emit(&self, out: &mut Writer<'_>) {
+        out.uint(1, self.kind as u32);
+        out.uint(2, self.count);
+        out.uint(2, self.max_len());
+        out.uint(3, self.bytes);
+        out.uint(1, self.name_len.into());
+        out.bytes(self.name_bytes());
+    }
+
+    pub(crate) fn parse(fields: &mut Reader<'_>) -> Self {
+        use VolumeKind::{Blocks, Bytes, Keys, Littlefs, Objects, Queue, Unknown};
+        let kinds = [Unknown, Objects, Blocks, Littlefs, Bytes, Keys, Queue];
+        let kind = kinds.get(fields.uint(1) as usize).copied().unwrap_or(Unknown);
+        let (count, max_len, bytes) = (fields.uint(2), fields.uint(2), fields.uint(3));
+        let name_len = fields.uint(1) as usize;
+        Self::new(fields.bytes(name_len), kind, count, max_len, bytes)
+    }
+}

@@ -1,0 +1,173 @@
+//! Reading stamps, headers, records and chains, and verifying them.
+
+use super::{Flash, Io, twin};
+use crate::Geometry;
+use crate::bytes::{BLANK, flip, part, part_mut, single_byte_errors};
+use crate::format::header::{self, Header};
+use crate::format::record::{HEAD_LEN, HEADER_LEN, Head, Kind, LINK_LEN, Record};
+use crate::format::stamp::{self, Slot, Stamp};
+use crate::format::{Addr, CRC32, ObjectId, Segment, Tag};
+use crate::state::{Chain, Condition, Entry, Piece, Step, Stop};
+
+/// What lies where a segment header is expected.
+pub(super) enum Found {
+    /// An intact header of our geometry, now in the buffer.
+    Ours,
+    Other(Geometry),
+    Nothing,
+}
+
+#[twin]
+impl<F: Flash> Io<F> {
+    pub async fn stamp(&mut self, segment: Segment, slot: Slot) -> Step<Option<Stamp>> {
+        let mut bytes = [0; stamp::LEN as usize];
+        self.read(self.geometry.stamp(segment, slot), &mut bytes).await?;
+        Ok(Stamp::parse(&bytes, slot))
+    }
+
+    /// Fails if the flash has stopped answering. No data is given up without this check.
+    pub async fn probe(&mut self) -> Step {
+        self.forget();
+        for slot in [Slot::Header, Slot::Committed, Slot::Live] {
+            if let Ok(Some(_)) = self.stamp(self.witness, slot).await {
+                return Ok(());
+            }
+        }
+        Err(Stop::Unresponsive)
+    }
+
+    /// Reads the header at an absolute `address` into `buffer`.
+    pub async fn header_at(&mut self, address: u32, buffer: &mut [u8]) -> Step<Found> {
+        let mut len = header::len(&self.geometry) as usize;
+        self.read_absolute(address, part_mut(buffer, 0, len)).await?;
+        let Some(claimed) = Header::claimed_geometry(buffer) else { return Ok(Found::Nothing) };
+        if claimed != self.geometry {
+            len = header::len(&claimed) as usize;
+            self.read_absolute(address, part_mut(buffer, 0, len)).await?;
+        }
+        Ok(match Header::is_intact(part(buffer, 0, len)) {
+            true if claimed == self.geometry => Found::Ours,
+            true => Found::Other(claimed),
+            false => Found::Nothing,
+        })
+    }
+
+    /// Parses a segment's header into `header`, and says whether it was intact.
+    pub async fn header(
+        &mut self,
+        segment: Segment,
+        buffer: &mut [u8],
+        header: &mut Header,
+    ) -> bool {
+        let found = self.header_at(self.absolute(self.geometry.start(segment)), buffer).await;
+        matches!(found, Ok(Found::Ours)) && header.parse(buffer, &self.geometry).is_some()
+    }
+
+    /// Parses a head, if it is one that this store could have written at `at`.
+    pub fn head(&self, at: Addr, bytes: &[u8]) -> Option<Head> {
+        let limit = self.geometry.record_limit(self.geometry.segment_of(at));
+        Head::parse(bytes).filter(|head| {
+            head.id.0 < self.objects
+                && head.size() <= self.record_bound
+                && at + head.size() <= limit
+        })
+    }
+
+    /// Reads a record's header. One wrong byte in its head is corrected, since the log can't be
+    /// walked past a head that is unknown.
+    pub async fn record(&mut self, at: Addr) -> Step<Record> {
+        let mut bytes = [0; (HEADER_LEN + LINK_LEN) as usize];
+        self.read(at, part_mut(&mut bytes, 0, HEADER_LEN as usize)).await?;
+        for (index, error) in single_byte_errors(HEAD_LEN) {
+            flip(&mut bytes, index, error);
+            if let Some(head) = self.head(at, &bytes) {
+                if head.kind == Kind::Patch {
+                    self.read(
+                        at + HEADER_LEN,
+                        part_mut(&mut bytes, HEADER_LEN as usize, usize::MAX),
+                    )
+                    .await?;
+                }
+                match Record::parse(head, &bytes) {
+                    Some(record) if error == 0 || self.verify(at, &record).await.is_ok() => {
+                        return Ok(record);
+                    }
+                    _ => {}
+                }
+            }
+            flip(&mut bytes, index, error);
+        }
+        self.damaged(at)
+    }
+
+    pub async fn verify(&mut self, at: Addr, record: &Record) -> Step {
+        self.read_pieces(&[Piece::of(at, record)], 0, &mut [], &mut [0; 32]).await
+    }
+
+    /// Whether a whole, correct record lies at `at`.
+    pub async fn has_record(&mut self, at: Addr) -> bool {
+        match self.record(at).await {
+            Ok(record) => self.verify(at, &record).await.is_ok(),
+            Err(_) => false,
+        }
+    }
+
+    /// Follows an object's records back to the whole one.
+    pub async fn chain(&mut self, id: ObjectId, entry: Entry, chain: &mut Chain) -> Step {
+        let mut at = entry.at();
+        chain.set_empty(at, Condition::Linked);
+        if entry.is_used() && entry.tag() == Tag::ABSENT {
+            return Ok(());
+        }
+        chain.pieces.clear();
+        while at != Addr(0) {
+            let record = self.record(at).await?;
+            let piece = Piece::of(at, &record);
+            let plausible = record.head.id == id && piece.end() + HEADER_LEN <= self.record_bound;
+            if !plausible || chain.pieces.push(piece).is_err() {
+                return self.damaged(at);
+            }
+            match record.head.kind {
+                Kind::Put => {}
+                Kind::Patch if record.link.previous != Addr(0) => {}
+                Kind::Lost if chain.pieces.len() == 1 => chain.condition = Condition::Lost,
+                _ => return self.damaged(at),
+            }
+            at = record.link.previous;
+        }
+        Ok(())
+    }
+
+    /// Fills `out` with the object's bytes from `start`, and verifies every piece in full.
+    /// Bytes that no piece covers are blank. Those outside `out` pass through `scratch`.
+    pub async fn read_pieces(
+        &mut self,
+        pieces: &[Piece],
+        start: u32,
+        out: &mut [u8],
+        scratch: &mut [u8],
+    ) -> Step {
+        out.fill(BLANK);
+        let end = start + out.len() as u32;
+        for piece in pieces.iter().rev() {
+            let mut digest = CRC32.digest();
+            let mut offset = u32::from(piece.offset);
+            while offset < piece.end() {
+                let stop = if offset < start { start.min(piece.end()) } else { piece.end() };
+                let len = (stop - offset) as usize;
+                let run = if (start..end).contains(&offset) {
+                    part_mut(out, (offset - start) as usize, len)
+                } else {
+                    part_mut(scratch, 0, len)
+                };
+                self.read(piece.data + (offset - u32::from(piece.offset)), run).await?;
+                digest.update(run);
+                offset += run.len() as u32;
+            }
+            if digest.finalize() != piece.crc {
+                return self.damaged(piece.data);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,253 @@
+//! The partition's bytes: alignment, read retries, read-back and operation counts.
+
+use super::{Flash, twin};
+use crate::bytes::{BLANK, copy, div, is_blank, part, part_mut, rem};
+use crate::format::geometry::MAX_CLOCKS;
+use crate::format::{Addr, Segment};
+use crate::state::{Step, Stop};
+use crate::{Error, Geometry, Profile};
+
+/// A read that fails this often is failing at that word, and not by chance.
+const READ_ATTEMPTS: u8 = 3;
+/// A multiple of every read size.
+const CHUNK: usize = 48;
+/// A record's header and the longest key.
+const CACHE_LEN: usize = 76;
+
+pub(super) struct Io<F: Flash> {
+    pub geometry: Geometry,
+    pub profile: Profile,
+    /// Where the last damage or failed write was.
+    pub fault: Addr,
+    /// The error behind the last [`Stop`] that has one.
+    error: Option<Error<F::Error>>,
+    /// No record of this store is larger, which bounds the reach of a tear.
+    pub record_bound: u32,
+    pub objects: u16,
+    /// A segment known to have stamps, by which a dead bus is told from damage.
+    pub witness: Segment,
+    cache_at: Addr,
+    cache_len: u8,
+    pub programmed_bytes: u64,
+    /// Operations under a rewrite rule: in all, and by group of sectors.
+    pub operations: u64,
+    pub clocks: [u32; MAX_CLOCKS],
+    cache: [u8; CACHE_LEN],
+    pub flash: F,
+}
+
+#[twin]
+impl<F: Flash> Io<F> {
+    #[inline(always)]
+    pub fn new(flash: F) -> Self {
+        Self {
+            geometry: Geometry::default(),
+            profile: flash.profile(),
+            fault: Addr(0),
+            error: None,
+            record_bound: 0,
+            objects: 0,
+            witness: Segment(0),
+            cache_at: Addr(0),
+            cache_len: 0,
+            programmed_bytes: 0,
+            operations: 0,
+            clocks: [0; MAX_CLOCKS],
+            cache: [0; CACHE_LEN],
+            flash,
+        }
+    }
+
+    #[inline(never)]
+    pub fn stash(&mut self, stop: Stop, error: Error<F::Error>) -> Stop {
+        self.error = Some(error);
+        stop
+    }
+
+    #[inline(never)]
+    pub fn explain(&mut self, stop: Stop) -> Error<F::Error> {
+        match (stop, self.error.take()) {
+            (Stop::Damaged | Stop::Changed, _) => {
+                Error::Damaged { address: self.absolute(self.fault) }
+            }
+            (Stop::Worn, _) => Error::WornOut,
+            (Stop::Unresponsive, _) | (_, None) => Error::Unresponsive,
+            (_, Some(error)) => error,
+        }
+    }
+
+    pub fn damaged<T>(&mut self, at: Addr) -> Step<T> {
+        self.fault = at;
+        self.forget();
+        Err(Stop::Damaged)
+    }
+
+    pub fn absolute(&self, at: Addr) -> u32 {
+        self.geometry.offset().wrapping_add(at.0)
+    }
+
+    /// Fetches `len` bytes in one read, for the smaller reads that follow. They report any failure.
+    pub async fn prefetch(&mut self, at: Addr, len: usize) {
+        let mut bytes = [0; CACHE_LEN];
+        let wanted = part_mut(&mut bytes, 0, len);
+        self.forget();
+        if self.read(at, wanted).await.is_ok() {
+            (self.cache_at, self.cache_len) = (at, wanted.len() as u8);
+            self.cache = bytes;
+        }
+    }
+
+    pub fn forget(&mut self) {
+        self.cache_len = 0;
+    }
+
+    pub async fn read(&mut self, at: Addr, out: &mut [u8]) -> Step {
+        let cached = part(&self.cache, 0, self.cache_len.into());
+        let cached = part(cached, at.0.wrapping_sub(self.cache_at.0) as usize, out.len());
+        if cached.len() == out.len() {
+            copy(out, cached);
+            return Ok(());
+        }
+        if at.0 + out.len() as u32 > self.geometry.size() {
+            return self.damaged(at);
+        }
+        let result = self.read_absolute(self.absolute(at), out).await;
+        result.inspect_err(|_| self.fault = at)
+    }
+
+    pub async fn read_absolute(&mut self, mut address: u32, mut out: &mut [u8]) -> Step {
+        let unit = self.profile.read_size;
+        let mut bounce = [0; CHUNK];
+        while !out.is_empty() {
+            let (skip, ragged) = (rem(address, unit), rem(out.len() as u32, unit) as usize);
+            let done = if skip == 0 && (ragged == 0 || out.len() > CHUNK) {
+                let whole = out.len() - ragged;
+                self.read_aligned(address, part_mut(out, 0, whole)).await?;
+                whole
+            } else {
+                let len = div(skip + out.len() as u32 + unit - 1, unit) * unit;
+                let bounce = part_mut(&mut bounce, 0, len as usize);
+                self.read_aligned(address - skip, bounce).await?;
+                let wanted = part(bounce, skip as usize, out.len());
+                copy(out, wanted);
+                wanted.len()
+            };
+            address += done as u32;
+            out = part_mut(out, done, usize::MAX);
+        }
+        Ok(())
+    }
+
+    async fn read_aligned(&mut self, address: u32, out: &mut [u8]) -> Step {
+        for _ in 0..READ_ATTEMPTS {
+            match self.flash.read(address, out).await {
+                Ok(()) => return Ok(()),
+                Err(error) => self.stash(Stop::Unreadable, Error::Flash(error)),
+            };
+        }
+        Err(Stop::Unreadable)
+    }
+
+    /// The last byte in `from..to` that is not blank. An unreadable run counts as its first byte.
+    pub async fn last_programmed(&mut self, from: Addr, mut to: Addr) -> Option<Addr> {
+        let mut chunk = [0; CHUNK];
+        while to > from {
+            let chunk = part_mut(&mut chunk, 0, (to.0 - from.0) as usize);
+            to.0 -= chunk.len() as u32;
+            if self.read(to, chunk).await.is_err() {
+                return Some(to);
+            }
+            if let Some(index) = chunk.iter().rposition(|&byte| byte != BLANK) {
+                return Some(to + index as u32);
+            }
+        }
+        None
+    }
+
+    pub async fn program(&mut self, at: Addr, bytes: &[u8]) -> Step {
+        self.begin_change(at, bytes.len() as u32);
+        self.programmed_bytes += bytes.len() as u64;
+        let result = self.flash.write(self.absolute(at), bytes).await;
+        self.classify(result)?;
+        if self.profile.reports_failures {
+            return Ok(());
+        }
+        let (mut chunk, mut done) = ([0; CHUNK], 0);
+        while done < bytes.len() {
+            let wanted = part(bytes, done, CHUNK);
+            let found = part_mut(&mut chunk, 0, wanted.len());
+            self.read(at + done as u32, found).await?;
+            if found != wanted {
+                // Protection leaves the bytes blank, and a dead bus reads all ones or all zeros.
+                let ignored = is_blank(found) || found.iter().all(|&byte| byte == 0);
+                return Err(self.failure_unless(ignored).await);
+            }
+            done += CHUNK;
+        }
+        Ok(())
+    }
+
+    pub async fn erase(&mut self, from: Addr, to: Addr) -> Step {
+        let verify = !self.profile.reports_failures;
+        let before = if verify { self.last_programmed(from, to).await } else { None };
+        self.begin_change(from, to.0 - from.0);
+        let result = self.flash.erase(self.absolute(from), self.absolute(to)).await;
+        self.classify(result)?;
+        let after = if verify { self.last_programmed(from, to).await } else { None };
+        if after.is_none() {
+            return Ok(());
+        }
+        self.fault = from;
+        Err(self.failure_unless(after == before).await)
+    }
+
+    /// Blames the cells for a failed read-back, unless the write was `ignored` or the bus is stuck.
+    async fn failure_unless(&mut self, ignored: bool) -> Stop {
+        let (fault, mut bytes) = (self.fault, [0; CHUNK]);
+        let start = self.geometry.start(self.geometry.segment_of(fault));
+        let stuck = self.read(start, &mut bytes).await.is_err() || bytes == [0; CHUNK];
+        self.fault = fault;
+        if ignored || stuck { Stop::Unresponsive } else { Stop::Worn }
+    }
+
+    fn classify(&mut self, result: Result<(), F::Error>) -> Step {
+        result.map_err(|error| {
+            if self.flash.is_wear(&error) {
+                Stop::Worn
+            } else {
+                self.stash(Stop::Failed, Error::Flash(error))
+            }
+        })
+    }
+
+    fn begin_change(&mut self, at: Addr, len: u32) {
+        self.fault = at;
+        self.forget();
+        let page = self.geometry.erase_size();
+        self.count(self.absolute(at), div(rem(at.0, page) + len + page - 1, page));
+    }
+
+    /// The clock that operations at `address` count on. Sectors may share one, which only makes
+    /// pages seem older than they are.
+    pub fn clock_index(&self, address: u32) -> usize {
+        let geometry = &self.geometry;
+        let sector =
+            self.profile.rewrite_rule.map_or(0, |rule| rule.sector_pages * geometry.erase_size());
+        let segments_straddle = rem(geometry.offset(), geometry.segment_size())
+            | rem(sector, geometry.segment_size())
+            != 0;
+        if segments_straddle {
+            0
+        } else {
+            rem(div(address, sector), geometry.clocks()) as usize % MAX_CLOCKS
+        }
+    }
+
+    pub fn count(&mut self, address: u32, operations: u32) {
+        if self.profile.rewrite_rule.is_some() {
+            self.operations += u64::from(operations);
+            let clock = &mut self.clocks[self.clock_index(address) % MAX_CLOCKS];
+            *clock = clock.wrapping_add(operations);
+        }
+    }
+}

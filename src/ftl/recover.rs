@@ -1,0 +1,221 @@
+//! Starting and stopping: settling an unclean log, and leaving a clean one.
+
+use super::{Flash, Ftl, MAX_CHANGES, twin};
+use crate::format::marker::Marker;
+use crate::format::record::{Head, Kind, Link};
+use crate::format::stamp::Slot;
+use crate::format::{Addr, ObjectId, Segment};
+use crate::state::{Chain, Condition, Content, Entry, Intent, Session, Step, Stop, Tail};
+use crate::{Error, Words};
+
+/// How a clean stop leaves the head segment.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Closing {
+    Park,
+    Unmount,
+    Seal,
+}
+
+#[twin]
+impl<F: Flash, R: Words> Ftl<F, R> {
+    /// Stops cleanly, so that the next start needs no erase. Data is durable without this.
+    pub async fn unmount(&mut self) -> Result<(), Error<F::Error>> {
+        self.stop(Closing::Unmount).await
+    }
+
+    /// Lets power go at no cost to the next start, and stays mounted. The next write undoes it.
+    /// It programs four bytes, and does nothing on write-once flash.
+    pub async fn park(&mut self) -> Result<(), Error<F::Error>> {
+        self.stop(Closing::Park).await
+    }
+
+    /// Unmounts an image that will be copied to another flash. That one then erases before it
+    /// writes, so it doesn't matter whether the image's blank bytes were programmed.
+    pub async fn seal(&mut self) -> Result<(), Error<F::Error>> {
+        self.stop(Closing::Seal).await
+    }
+
+    async fn stop(&mut self, closing: Closing) -> Result<(), Error<F::Error>> {
+        let mut changes_left = MAX_CHANGES;
+        let mut result = self.try_stop(closing).await;
+        while let Err(stop) = result
+            && self.consider_retry(stop, &mut changes_left).is_ok()
+        {
+            result = self.try_stop(closing).await;
+        }
+        if result.is_ok() && closing != Closing::Park {
+            self.session = Session::Unmounted;
+        }
+        self.finish(result)
+    }
+
+    async fn try_stop(&mut self, closing: Closing) -> Step {
+        self.ready(Intent::Read).await?;
+        if !self.is_writable() || closing == Closing::Park && !self.can_park() {
+            return Ok(());
+        }
+        self.session = Session::Stale;
+        // The next start couldn't trust an erase done ahead of time, nor count it.
+        let use_spare = closing == Closing::Unmount && self.upkeep.spare_erased > 0;
+        if self.tail == Tail::Parked && (use_spare || closing == Closing::Seal) {
+            self.mark(Marker::Resume).await?;
+        }
+        if use_spare && self.target().is_some() {
+            self.open_next(0).await?;
+        }
+        let result = if closing == Closing::Seal && self.tail == Tail::Open {
+            self.mark(Marker::End).await
+        } else {
+            self.close_tail().await
+        };
+        self.conclude(result)
+    }
+
+    fn can_park(&self) -> bool {
+        self.has_pauses() && !self.io.profile.write_once
+    }
+
+    async fn close_tail(&mut self) -> Step {
+        if self.tail != Tail::Open {
+            return Ok(());
+        }
+        let fits = self.position <= self.io.geometry.record_limit(self.head.segment);
+        self.mark(if self.can_park() && fits { Marker::Park } else { Marker::End }).await
+    }
+
+    /// Brings RAM up to date and makes sure that what is read now will be read after any later cut.
+    pub(crate) async fn ready(&mut self, intent: Intent) -> Step {
+        if self.session == Session::Unmounted {
+            return self.refuse(Error::NotMounted);
+        }
+        if intent == Intent::Write && !self.is_writable() {
+            return self.refuse(Error::ReadOnly);
+        }
+        let mut changes_left = MAX_CHANGES;
+        while let Err(stop) = self.settle(intent).await {
+            self.consider_retry(stop, &mut changes_left)?;
+        }
+        Ok(())
+    }
+
+    async fn settle(&mut self, intent: Intent) -> Step {
+        if self.session == Session::Stale {
+            self.load().await?;
+        }
+        // A worn-out store stays readable as it is.
+        if self.tail == Tail::Unsettled && self.is_writable() && self.target().is_some() {
+            self.session = Session::Stale;
+            self.replace_head().await?;
+            if intent == Intent::Read {
+                self.close_tail().await?;
+            }
+            self.session = Session::Current;
+        }
+        Ok(())
+    }
+
+    /// Makes the log take records again after a stop.
+    pub(super) async fn reopen_tail(&mut self) -> Step {
+        match self.tail {
+            Tail::Unsettled | Tail::Sealed => self.replace_head().await,
+            Tail::Parked => self.mark(Marker::Resume).await,
+            Tail::Open | Tail::Ended => Ok(()),
+        }
+    }
+
+    /// Copies the head's live records to a new segment and frees the old one, torn cells and all.
+    /// That uses up no space, so it can be cut and repeated for ever.
+    async fn replace_head(&mut self) -> Step {
+        let (old, old_seq, was_live) = (self.head.segment, self.head.seq, self.stage == Slot::Live);
+        self.check_target().await?;
+        let result = self.copy_head(old, was_live).await;
+        if !was_live
+            && matches!(result, Err(Stop::Damaged | Stop::Unresponsive))
+            && self.suspect.is_none()
+        {
+            self.disowned.segments_from = Some(old_seq);
+            return Err(Stop::Changed);
+        }
+        result?;
+        // `is_spare_untouched` relies on a recovery leaving something before its header.
+        if self.position == self.io.geometry.first_record(self.head.segment) && self.has_pauses() {
+            self.mark(Marker::Resume).await?;
+        }
+        self.head.in_use.remove(old);
+        self.commit_segment().await
+    }
+
+    /// Looks at the segment that recovery is about to erase.
+    async fn check_target(&mut self) -> Step {
+        let Some(target) = self.target() else { return self.refuse(Error::WornOut) };
+        let stamp = self.io.stamp(target, Slot::Live).await;
+        if matches!(stamp, Ok(Some(stamp)) if stamp.seq >= self.next_seq) {
+            // The load missed the real head, through a glitch on the bus.
+            return Err(Stop::Changed);
+        }
+        self.count_lost_recoveries(target).await;
+        Ok(())
+    }
+
+    #[inline(never)]
+    async fn copy_head(&mut self, old: Segment, was_live: bool) -> Step {
+        self.upkeep.weights_known = false;
+        self.begin_segment().await?;
+        let (target, mut chain) = (self.suspect.take(), Chain::default());
+        for id in (0..self.head.objects).map(ObjectId) {
+            let entry = self.ram.entry(id);
+            if !entry.is_used() || self.io.geometry.segment_of(entry.at()) != old {
+                continue;
+            }
+            self.history(id, &mut chain).await?;
+            let mut head = Head { kind: Kind::Put, more: false, len: 0, id, tag: entry.tag() };
+            let at = match self.copy_pieces(head, &chain, old).await? {
+                Some(at) => at,
+                None if chain.condition == Condition::Lost => self.append_lost(&mut head).await?,
+                None if !was_live => return Err(Stop::Damaged),
+                None => match self.doubt.filter(|doubt| doubt.id == id) {
+                    Some(doubt) => {
+                        self.disowned.records_from = Some(doubt.start);
+                        return Err(Stop::Changed);
+                    }
+                    None => self.append_lost(&mut head).await?,
+                },
+            };
+            self.ram.set_entry(id, Entry::new(at, head.tag));
+        }
+        self.suspect = target;
+        Ok(())
+    }
+
+    /// Copies the pieces in `old` one for one, since folding them could take more than a segment.
+    async fn copy_pieces(
+        &mut self,
+        mut head: Head,
+        chain: &Chain,
+        old: Segment,
+    ) -> Step<Option<Addr>> {
+        let mut previous = None;
+        if chain.condition != Condition::Linked {
+            return Ok(None);
+        }
+        for (index, piece) in chain.pieces.iter().enumerate().rev() {
+            if self.io.geometry.segment_of(piece.data) != old {
+                previous = Some(chain.record(index));
+                continue;
+            }
+            (head.kind, head.len) =
+                (if previous.is_some() { Kind::Patch } else { Kind::Put }, piece.len);
+            let link = Link { previous: previous.unwrap_or_default(), offset: piece.offset };
+            let content = Content {
+                start: piece.offset,
+                base: core::slice::from_ref(piece),
+                ..Content::default()
+            };
+            previous = self.copy(head, link, &content).await?;
+            if previous.is_none() {
+                break;
+            }
+        }
+        Ok(previous)
+    }
+}

@@ -1,0 +1,102 @@
+//! The volume table of a mounted store.
+
+use crate::format::volume::{MAX_VOLUMES, VolumeSpec};
+use crate::format::{ObjectId, Reader, Writer};
+
+/// One volume and its place among the objects.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Volume {
+    pub index: u8,
+    first: ObjectId,
+    pub count: u32,
+    pub max_len: u32,
+    pub capacity: u32,
+}
+
+impl Volume {
+    pub fn id(&self, object: u32) -> ObjectId {
+        ObjectId(self.first.0.wrapping_add(object as u16))
+    }
+
+    /// The object's number within this volume, if it is in it.
+    pub fn object(&self, id: ObjectId) -> Option<u32> {
+        id.0.checked_sub(self.first.0).map(u32::from).filter(|&object| object < self.count)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Volumes {
+    specs: [VolumeSpec; MAX_VOLUMES],
+    len: u8,
+    /// Bytes of user data, known along with the weights.
+    used: [u32; MAX_VOLUMES],
+}
+
+impl Volumes {
+    pub const fn new() -> Self {
+        Self { specs: [VolumeSpec::NONE; MAX_VOLUMES], len: 0, used: [0; MAX_VOLUMES] }
+    }
+
+    pub fn specs(&self) -> &[VolumeSpec] {
+        self.specs.get(..self.len.into()).unwrap_or_default()
+    }
+
+    pub fn set(&mut self, specs: impl Iterator<Item = VolumeSpec>) {
+        self.len = 0;
+        for (slot, spec) in self.specs.iter_mut().zip(specs) {
+            *slot = spec;
+            self.len += 1;
+        }
+    }
+
+    pub fn parse(&mut self, table: &[u8]) {
+        let mut fields = Reader::new(table);
+        self.set(core::iter::from_fn(|| {
+            (!fields.is_finished()).then(|| VolumeSpec::parse(&mut fields))
+        }));
+    }
+
+    pub fn emit(&self, out: &mut Writer<'_>) {
+        self.specs().iter().for_each(|spec| spec.emit(out));
+    }
+
+    fn find(&self, wanted: impl Fn(&Volume, &VolumeSpec) -> bool) -> Option<(Volume, &VolumeSpec)> {
+        let mut first = ObjectId::FIRST_VOLUME;
+        for (index, spec) in self.specs().iter().enumerate() {
+            let (count, max_len, capacity) = (spec.count(), spec.max_len(), spec.capacity());
+            let volume = Volume { index: index as u8, first, count, max_len, capacity };
+            if wanted(&volume, spec) {
+                return Some((volume, spec));
+            }
+            first = volume.id(count);
+        }
+        None
+    }
+
+    pub fn named(&self, name: &str) -> Option<(Volume, &VolumeSpec)> {
+        self.find(|_, spec| spec.name_bytes() == name.as_bytes())
+    }
+
+    #[inline(never)]
+    pub fn holding(&self, id: ObjectId) -> Option<(Volume, &VolumeSpec)> {
+        self.find(|volume, _| volume.object(id).is_some())
+    }
+
+    pub fn used(&self, volume: &Volume) -> u32 {
+        self.used.get(usize::from(volume.index)).copied().unwrap_or(0)
+    }
+
+    pub fn clear_used(&mut self) {
+        self.used = [0; MAX_VOLUMES];
+    }
+
+    /// Adds the user data of a `payload`-byte object to its volume's count, `sign` times.
+    pub fn count(&mut self, id: ObjectId, payload: u32, sign: i32) {
+        if let Some((volume, spec)) = self.holding(id) {
+            let bytes = payload.saturating_sub(spec.prefix_len()) as i32;
+            if let Some(used) = self.used.get_mut(usize::from(volume.index)) {
+                *used = used.saturating_add_signed(sign * bytes);
+            }
+        }
+    }
+}

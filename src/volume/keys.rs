@@ -1,0 +1,289 @@
+//! The key store: each key and its value are one object, in a slot chosen by hash.
+
+use super::{Flash, Ftl, twin};
+use crate::bytes::part;
+use crate::format::volume::BUCKET;
+use crate::format::{ObjectId, Tag};
+use crate::state::{Edit, Intent, Probe, Step, Stop, Volume};
+use crate::{Error, KeyChange, KeyCursor, MAX_KEY_CHANGES, MAX_KEY_LEN, VolumeKind, Words};
+
+/// A volume of keys and values. Keys have 1 to 64 bytes.
+///
+/// ```
+/// use norlog::{KeyChange, KeyCursor};
+///
+/// # fn demo<F: norlog::blocking::Flash>(store: &mut norlog::blocking::Ftl<F, &mut [u32]>) -> Result<(), norlog::Error<F::Error>> {
+/// let mut settings = store.keys("settings")?;
+/// settings.commit(&[KeyChange::Set(b"wifi/ssid", b"attic"), KeyChange::Remove(b"wifi/key")])?;
+/// assert_eq!(settings.get(b"wifi/ssid", &mut [0; 32])?, Some(&b"attic"[..]));
+///
+/// let mut cursor = KeyCursor::with_prefix(b"wifi/");
+/// while let Some(key) = settings.next_key(&mut cursor)? {
+///     settings.remove(key)?;
+/// }
+/// # Ok(()) }
+/// ```
+#[derive(Debug)]
+pub struct Keys<'a, F: Flash, R> {
+    ftl: &'a mut Ftl<F, R>,
+    volume: Volume,
+}
+
+impl<F: Flash, R: Words> Ftl<F, R> {
+    /// Opens a key store.
+    pub fn keys(&mut self, name: &str) -> Result<Keys<'_, F, R>, Error<F::Error>> {
+        let volume = self.volume(name, &[VolumeKind::Keys])?;
+        Ok(Keys { ftl: self, volume })
+    }
+}
+
+enum Lookup {
+    Found {
+        id: ObjectId,
+        value_len: u32,
+    },
+    /// A damaged object has this key's tag. If it seems to have the key too, it can be overwritten.
+    Damaged {
+        id: Option<ObjectId>,
+        stop: Stop,
+    },
+    Absent,
+}
+
+/// Where one change of a transaction goes.
+#[derive(Clone, Copy)]
+struct Planned {
+    id: ObjectId,
+    tag: Tag,
+    change: u8,
+    key_len: [u8; 1],
+}
+
+type Plan = heapless::Vec<Planned, MAX_KEY_CHANGES, u8>;
+
+#[twin]
+impl<F: Flash, R: Words> Keys<'_, F, R> {
+    /// Reads a key's value into `buffer`, and returns that part of it.
+    pub async fn get<'b>(
+        &mut self,
+        key: &[u8],
+        buffer: &'b mut [u8],
+    ) -> Result<Option<&'b [u8]>, Error<F::Error>> {
+        let result = self.read_value(key, buffer).await;
+        match self.ftl.finish(result)? {
+            Some(needed) if needed > buffer.len() => Err(Error::BufferTooSmall { needed }),
+            len => Ok(len.map(|len| part(buffer, 0, len))),
+        }
+    }
+
+    /// Whether a key has a value.
+    pub async fn contains(&mut self, key: &[u8]) -> Result<bool, Error<F::Error>> {
+        let result = self.read_value(key, &mut []).await;
+        Ok(self.ftl.finish(result)?.is_some())
+    }
+
+    /// Gives a key a value. If it has that value already, nothing is written.
+    ///
+    /// A full volume refuses to grow with [`Error::NoSpace`], but takes a value that is no longer
+    /// than the one it replaces.
+    pub async fn set(&mut self, key: &[u8], value: &[u8]) -> Result<(), Error<F::Error>> {
+        self.commit(&[KeyChange::Set(key, value)]).await
+    }
+
+    /// Removes a key, if it is there.
+    pub async fn remove(&mut self, key: &[u8]) -> Result<(), Error<F::Error>> {
+        self.commit(&[KeyChange::Remove(key)]).await
+    }
+
+    /// Makes all of `changes` or none. Of several changes to one key, the last counts.
+    ///
+    /// There may be [`MAX_KEY_CHANGES`], and their records, 11 bytes each plus key and value, must
+    /// fit in [`Geometry::segment_payload`](crate::Geometry::segment_payload).
+    pub async fn commit(&mut self, changes: &[KeyChange<'_>]) -> Result<(), Error<F::Error>> {
+        let result = self.try_commit(changes).await;
+        self.ftl.finish(result)
+    }
+
+    /// The next key of a walk. After [`Error::Damaged`] the walk can go on.
+    pub async fn next_key<'c>(
+        &mut self,
+        cursor: &'c mut KeyCursor<'_>,
+    ) -> Result<Option<&'c [u8]>, Error<F::Error>> {
+        let result = self.advance(cursor).await;
+        Ok(self.ftl.finish(result)?.then(|| cursor.key()))
+    }
+
+    /// Removes every key. A cut may leave some of them, each with its value.
+    pub async fn clear(&mut self) -> Result<(), Error<F::Error>> {
+        let result = self.remove_slots(false).await;
+        self.ftl.finish(result)
+    }
+
+    /// Removes the keys that fail their checksum, which then read as absent and not as damaged.
+    pub async fn remove_damaged(&mut self) -> Result<(), Error<F::Error>> {
+        let result = self.remove_slots(true).await;
+        self.ftl.finish(result)
+    }
+
+    async fn remove_slots(&mut self, damaged_only: bool) -> Step {
+        for slot in 0..self.volume.count {
+            let id = self.volume.id(slot);
+            self.ftl.ready(Intent::Write).await?;
+            if self.ftl.tag(id) != Tag::ABSENT && (!damaged_only || self.ftl.is_damaged(id).await?)
+            {
+                self.ftl.write_one(Edit::trim(id)).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn advance(&mut self, cursor: &mut KeyCursor<'_>) -> Step<bool> {
+        self.ftl.ready(Intent::Read).await?;
+        while cursor.next_slot < self.volume.count {
+            let id = self.volume.id(cursor.next_slot);
+            cursor.next_slot += 1;
+            if self.ftl.tag(id) != Tag::ABSENT {
+                self.ftl.read(id, 0, &mut cursor.stored).await?;
+                if cursor.key().starts_with(cursor.prefix) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    async fn read_value(&mut self, key: &[u8], buffer: &mut [u8]) -> Step<Option<usize>> {
+        self.ftl.ready(Intent::Read).await?;
+        match self.find(key, buffer).await? {
+            Lookup::Found { value_len, .. } => Ok(Some(value_len as usize)),
+            Lookup::Damaged { stop, .. } => Err(stop),
+            Lookup::Absent => Ok(None),
+        }
+    }
+
+    /// Looks a key up, and reads as much of its value as `value` holds.
+    async fn find(&mut self, key: &[u8], value: &mut [u8]) -> Step<Lookup> {
+        if key.is_empty() || key.len() > MAX_KEY_LEN {
+            return self.ftl.refuse(Error::KeyLength(key.len()));
+        }
+        let (probe, skip) = (Probe::new(key, self.volume.count), 1 + key.len() as u32);
+        let steps = 2 * BUCKET + if self.ftl.any_displaced() { self.volume.count } else { 0 };
+        let mut outcome = Lookup::Absent;
+        // Damage in a stored key makes it look like another, so a miss verifies those it passed over.
+        for verify_others in [false, true] {
+            for step in 0..steps {
+                let (slot, tag) = probe.candidate(step);
+                let id = self.volume.id(slot);
+                if slot >= self.volume.count || self.ftl.tag(id) != tag {
+                    continue;
+                }
+                let matches = self.ftl.seems_to_start_with(id, key.len() as u8, key).await;
+                if matches || verify_others {
+                    match self.ftl.read(id, skip, value).await {
+                        Ok(len) if matches && len >= skip => {
+                            return Ok(Lookup::Found { id, value_len: len - skip });
+                        }
+                        Err(stop) if matches || matches!(outcome, Lookup::Absent) => {
+                            outcome = Lookup::Damaged { id: matches.then_some(id), stop };
+                        }
+                        _ => {}
+                    }
+                }
+            }
+        }
+        Ok(outcome)
+    }
+
+    async fn try_commit(&mut self, changes: &[KeyChange<'_>]) -> Step {
+        if changes.len() > MAX_KEY_CHANGES {
+            return self.ftl.refuse(Error::TooLarge { size: changes.len(), max: MAX_KEY_CHANGES });
+        }
+        self.ftl.ready(Intent::Write).await?;
+        let (mut plan, mut growth) = (Plan::new(), 0);
+        // Removals come first, so that a full volume can give their slots to new keys.
+        for removals in [true, false] {
+            for (index, change) in changes.iter().enumerate() {
+                let overridden =
+                    changes.iter().skip(index + 1).any(|later| later.key() == change.key());
+                if !overridden && removals == matches!(change, KeyChange::Remove(_)) {
+                    growth += self.plan_change(index as u8, change, &mut plan).await?;
+                }
+            }
+        }
+        if growth > 0 && self.ftl.used(&self.volume).await? + growth as u32 > self.volume.capacity {
+            return self.ftl.refuse(Error::NoSpace);
+        }
+        if plan.is_empty() {
+            return Ok(());
+        }
+        let edits = |index: usize| {
+            let planned = plan.get(index)?;
+            Some(match changes.get(usize::from(planned.change))? {
+                KeyChange::Set(key, value) => {
+                    Edit::put(planned.id, planned.tag, [&planned.key_len, key, value])
+                }
+                KeyChange::Remove(_) => Edit::trim(planned.id),
+            })
+        };
+        self.ftl.write(&edits).await
+    }
+
+    /// Adds a change to the plan unless it changes nothing. Returns the bytes that it adds.
+    async fn plan_change(
+        &mut self,
+        index: u8,
+        change: &KeyChange<'_>,
+        plan: &mut Plan,
+    ) -> Step<i32> {
+        let (key, key_len) = (change.key(), [change.key().len() as u8]);
+        let lookup = self.find(key, &mut []).await?;
+        let (old, old_len) = match lookup {
+            Lookup::Found { id, value_len } => (Some(id), key.len() as u32 + value_len),
+            Lookup::Damaged { id, .. } => {
+                // Passing over a key that is only unreadable for now would leave it there twice.
+                self.ftl.confirm_responsive().await?;
+                (id, if let Some(id) = id { self.ftl.stored_len(id).await? } else { 0 })
+            }
+            Lookup::Absent => (None, 0),
+        };
+        let (place, new_len) = match (change, old) {
+            (KeyChange::Remove(_), _) => (old.map(|id| (id, Tag::ABSENT)), 0),
+            (KeyChange::Set(_, value), _)
+                if key.len() + value.len() > self.volume.max_len as usize =>
+            {
+                let (size, max) = (key.len() + value.len(), self.volume.max_len as usize);
+                return self.ftl.refuse(Error::TooLarge { size, max });
+            }
+            (KeyChange::Set(_, value), Some(id)) => {
+                let same = matches!(lookup, Lookup::Found { .. })
+                    && self.ftl.holds(id, [&key_len, key, value]).await?;
+                ((!same).then(|| (id, self.ftl.tag(id))), key.len() + value.len())
+            }
+            (KeyChange::Set(_, value), None) => match self.free_slot(key, plan) {
+                None => return self.ftl.refuse(Error::NoSpace),
+                place => (place, key.len() + value.len()),
+            },
+        };
+        if let Some((id, tag)) = place {
+            plan.push(Planned { id, tag, change: index, key_len }).ok();
+        }
+        Ok(new_len as i32 - old_len as i32)
+    }
+
+    /// A slot that is free once `plan` is carried out, and the tag that `key` has there.
+    fn free_slot(&self, key: &[u8], plan: &Plan) -> Option<(ObjectId, Tag)> {
+        let is_free = |&slot: &u32| {
+            let id = self.volume.id(slot);
+            let planned = plan.iter().rfind(|planned| planned.id == id);
+            slot < self.volume.count
+                && planned.map_or(self.ftl.tag(id), |planned| planned.tag) == Tag::ABSENT
+        };
+        let probe = Probe::new(key, self.volume.count);
+        let [home, other] = probe.buckets;
+        let free_in = |bucket: u32| (bucket..bucket + BUCKET).filter(is_free).count();
+        let first_step = if free_in(home) >= free_in(other) { 0 } else { BUCKET };
+        let mut candidates =
+            (first_step..2 * BUCKET + self.volume.count).map(|step| probe.candidate(step));
+        candidates.find(|(slot, _)| is_free(slot)).map(|(slot, tag)| (self.volume.id(slot), tag))
+    }
+}

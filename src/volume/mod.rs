@@ -1,0 +1,17 @@
+//! Volumes: thin views of a store's objects, with no flash logic of their own.
+
+mod blocks;
+mod bytes;
+mod keys;
+mod objects;
+mod queue;
+#[cfg(feature = "serde")]
+mod typed;
+
+use super::{Flash, Ftl, NorFlash, ReadNorFlash, ReadStorage, Storage, twin};
+
+pub use blocks::Blocks;
+pub use bytes::Bytes;
+pub use keys::Keys;
+pub use objects::Objects;
+pub use queue::Queue;
