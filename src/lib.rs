@@ -29,6 +29,8 @@ pub use format::locate::{Located, locate};
 pub use format::space::ram_words;
 pub use format::volume::{LITTLEFS_BLOCK_SIZE, VolumeKind, VolumeSpec};
 pub use profile::{Profile, RewriteRule};
+#[cfg(feature = "sim")]
+pub use report::Activity;
 pub use report::{Damage, Health, Salvaged, Scrub, SegmentInfo, SegmentState};
 pub use request::{
     Change, KeyChange, KeyCursor, MAX_KEY_CHANGES, MAX_KEY_LEN, QueueEntry, WhenFull, Words,

@@ -113,3 +113,19 @@ pub struct Salvaged {
     /// Bytes of the log that are neither blank nor records.
     pub skipped_bytes: u32,
 }
+
+/// What a store was doing when it last began to program or erase, from `Ftl::activity`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Activity {
+    /// Formatting, storing the caller's data, or stopping.
+    Write,
+    /// Erasing or opening a segment, or moving live data for space or for wear.
+    Collection,
+    /// Writing a checkpoint.
+    Checkpoint,
+    /// Keeping the DataFlash rewrite rule.
+    Refresh,
+    /// Replacing the newest segment after a stop.
+    Recovery,
+}

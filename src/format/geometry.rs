@@ -137,6 +137,11 @@ impl Geometry {
         self.segments >= ROOMY_SEGMENTS
     }
 
+    /// A smaller store is replayed whole, since chunks would take too much of it.
+    pub(crate) const fn has_checkpoints(&self) -> bool {
+        self.is_roomy() && self.segment_size >= 1024
+    }
+
     /// The operation counters in a header. Only page-erase flash can have a rewrite rule.
     pub(crate) const fn clocks(&self) -> u32 {
         if self.erase_size > MAX_CLOCKED_PAGE {

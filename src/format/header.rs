@@ -14,7 +14,7 @@ pub(crate) const MAX_ERASES: u32 = 0xFF_FFFF;
 pub(crate) const CLOCK_MASK: u32 = 0xFF_FFFF;
 
 pub(crate) const fn len(geometry: &Geometry) -> u32 {
-    let checkpoint = if geometry.is_roomy() { Checkpoint::LEN } else { 0 };
+    let checkpoint = if geometry.has_checkpoints() { Checkpoint::LEN } else { 0 };
     INTRO_LEN as u32 + FIELDS_LEN + checkpoint + 2 * set_len(geometry) + 3 * geometry.clocks() + 4
 }
 
@@ -84,7 +84,7 @@ impl Header {
         self.prefix_end = Addr(fields.uint(3));
         self.objects = fields.uint(2) as u16;
         self.largest_record = fields.uint(2) as u16;
-        if geometry.is_roomy() {
+        if geometry.has_checkpoints() {
             self.checkpoint = Checkpoint::parse(&mut fields);
         }
         copy(&mut self.in_use.0, fields.bytes(set_len(geometry) as usize));
@@ -109,7 +109,7 @@ impl Header {
         out.uint(3, self.prefix_end.0);
         out.uint(2, self.objects.into());
         out.uint(2, self.largest_record.into());
-        if geometry.is_roomy() {
+        if geometry.has_checkpoints() {
             self.checkpoint.emit(out);
         }
         out.bytes(part(&self.in_use.0, 0, set_len(geometry) as usize));

@@ -128,7 +128,7 @@ impl Geometry {
             rest = others;
         }
         demand.add(self.table_copies() * self.record(table_len), self.record(table_len));
-        if self.is_roomy() {
+        if self.has_checkpoints() {
             let chunk = self.record(CHUNK_LEN);
             demand.add((2 * chunks_for(listed_objects(volumes))).saturating_mul(chunk), chunk);
         }

@@ -1,6 +1,6 @@
 //! Writing the map to the log a chunk at a time, and reading it back.
 
-use super::{Flash, Ftl, twin};
+use super::{Activity, Flash, Ftl, twin};
 use crate::bytes::part;
 use crate::format::checkpoint::{CHUNK_LEN, Checkpoint, emit_chunk, parse_chunk};
 use crate::format::space::listed_objects;
@@ -56,7 +56,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     fn is_checkpoint_due(&self) -> bool {
         let most = (self.io.geometry.size() / PARTITION_BYTES_PER_RECORD).max(SMALL_REPLAY);
         let due_at = (RECORDS_PER_OBJECT * self.ram.used_objects).max(MIN_REPLAY).min(most);
-        self.io.geometry.is_roomy()
+        self.io.geometry.has_checkpoints()
             && !self.head.checkpoint.is_in_progress()
             && self.upkeep.replay_cost >= due_at
     }
@@ -72,6 +72,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             return Ok(false);
         };
 
+        self.begin(Activity::Checkpoint);
         let mut chunk = [0; CHUNK_LEN as usize];
         let (len, next_object) = emit_chunk(&mut chunk, old.next_object, end, |id| {
             let entry = self.ram.entry(id);

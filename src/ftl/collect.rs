@@ -1,6 +1,6 @@
 //! Garbage collection: making room by moving live objects out of the lightest segment.
 
-use super::{Flash, Ftl, twin};
+use super::{Activity, Flash, Ftl, twin};
 use crate::format::marker::Marker;
 use crate::format::record::{Head, Kind, Link};
 use crate::format::stamp::Slot;
@@ -80,6 +80,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     /// segment moves into it before its header, so that a cut can never use up the reserve.
     pub(super) async fn open_next(&mut self, need: u32) -> Step {
         let (old, old_seq) = (self.head.segment, self.head.seq);
+        self.begin(Activity::Collection);
         if self.tail == Tail::Open {
             self.mark(Marker::End).await?;
         }
@@ -90,6 +91,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             self.drain(&mut Drain::new(victim, Purpose::Reclaim), u32::MAX).await?;
         }
         self.advance_checkpoint(need).await?;
+        self.begin(Activity::Collection);
         for segment in self.io.geometry.all() {
             if self.ram.weight(segment) == 0 && segment != self.head.segment {
                 self.head.in_use.remove(segment);
@@ -118,6 +120,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
                     if spent > 0 && spent + size > budget {
                         return Ok(Drained::BudgetSpent);
                     }
+                    let refresh =
+                        matches!(drain.purpose, Purpose::Refresh | Purpose::UrgentRefresh);
+                    self.begin(if refresh { Activity::Refresh } else { Activity::Collection });
                     self.fold(id, &mut chain).await?;
                 }
             }

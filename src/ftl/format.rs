@@ -1,7 +1,7 @@
 //! Creating a store.
 
 use super::mount::Depth;
-use super::{Flash, Ftl, MAX_CHANGES, twin};
+use super::{Activity, Flash, Ftl, MAX_CHANGES, twin};
 use crate::bytes::part;
 use crate::format::checkpoint::Checkpoint;
 use crate::format::header::{Header, SegmentSet};
@@ -27,6 +27,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         if !self.is_writable() {
             return self.refuse(Error::ReadOnly);
         }
+        self.begin(Activity::Write);
         self.configure()?;
         if let Err(error) = self.io.geometry.check(volumes) {
             return self.refuse(error.into());

@@ -24,6 +24,7 @@ use crate::format::header::Header;
 use crate::format::space::Demand;
 use crate::format::stamp::Slot;
 use crate::format::{Addr, Segment, Seq};
+use crate::report::Activity;
 use crate::state::{Disowned, Doubt, Ram, Session, Step, Stop, Tail, Upkeep, Volume, Volumes};
 use crate::{Access, Config, Error, Geometry, VolumeKind, VolumeSpec, Words};
 use io::Io;
@@ -79,6 +80,8 @@ pub struct Ftl<F: Flash, R> {
     /// The head segment's header, and between openings the state that the next one will record.
     head: Header,
     io: Io<F>,
+    #[cfg(feature = "sim")]
+    activity: Activity,
     stored_bytes: u64,
     unrefreshed_pages: u32,
     volumes: Volumes,
@@ -111,6 +114,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             config,
             head: Header::default(),
             io: Io::new(flash),
+            #[cfg(feature = "sim")]
+            activity: Activity::Write,
             stored_bytes: 0,
             unrefreshed_pages: 0,
             volumes: Volumes::new(),
@@ -136,6 +141,20 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     /// Gives the flash back. Without [`unmount`](Self::unmount) first, this is like a power cut.
     pub fn into_flash(self) -> F {
         self.io.flash
+    }
+
+    /// What the store was last doing to the flash, so that a test can tell where its cut landed.
+    #[cfg(feature = "sim")]
+    pub fn activity(&self) -> Activity {
+        self.activity
+    }
+
+    #[cfg_attr(not(feature = "sim"), allow(unused_variables))]
+    fn begin(&mut self, activity: Activity) {
+        #[cfg(feature = "sim")]
+        {
+            self.activity = activity;
+        }
     }
 
     pub(crate) fn volume(

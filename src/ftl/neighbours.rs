@@ -3,7 +3,7 @@
 //! They are rewritten in turn, in place. One object holds the position in that round, and during a
 //! rewrite a copy of the page, since a cut would destroy it.
 
-use super::{Flash, Ftl, twin};
+use super::{Activity, Flash, Ftl, twin};
 use crate::bytes::{div, is_blank, part, part_mut, rem};
 use crate::format::header::CLOCK_MASK;
 use crate::format::{ObjectId, Reader, Writer};
@@ -103,6 +103,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             Some(index) => geometry.offset() + geometry.size() + index * page,
             None => geometry.offset() - (before - index) * page,
         };
+        self.begin(Activity::Refresh);
         if interrupted {
             self.restore_page(address, part(object, POSITION_LEN, MAX_PAGE)).await?;
         } else {

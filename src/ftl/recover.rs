@@ -1,6 +1,6 @@
 //! Starting and stopping: settling an unclean log, and leaving a clean one.
 
-use super::{Flash, Ftl, MAX_CHANGES, twin};
+use super::{Activity, Flash, Ftl, MAX_CHANGES, twin};
 use crate::format::marker::Marker;
 use crate::format::record::{Head, Kind, Link};
 use crate::format::stamp::Slot;
@@ -55,6 +55,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             return Ok(());
         }
         self.session = Session::Stale;
+        self.begin(Activity::Write);
         // The next start couldn't trust an erase done ahead of time, nor count it.
         let use_spare = closing == Closing::Unmount && self.upkeep.spare_erased > 0;
         if self.tail == Tail::Parked && (use_spare || closing == Closing::Seal) {
@@ -118,7 +119,10 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     pub(super) async fn reopen_tail(&mut self) -> Step {
         match self.tail {
             Tail::Unsettled | Tail::Sealed => self.replace_head().await,
-            Tail::Parked => self.mark(Marker::Resume).await,
+            Tail::Parked => {
+                self.begin(Activity::Write);
+                self.mark(Marker::Resume).await
+            }
             Tail::Open | Tail::Ended => Ok(()),
         }
     }
@@ -127,6 +131,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     /// That uses up no space, so it can be cut and repeated for ever.
     async fn replace_head(&mut self) -> Step {
         let (old, old_seq, was_live) = (self.head.segment, self.head.seq, self.stage == Slot::Live);
+        self.begin(Activity::Recovery);
         self.check_target().await?;
         let result = self.copy_head(old, was_live).await;
         if !was_live

@@ -1,6 +1,6 @@
 //! Transactions: make room, append the records, then tidy up.
 
-use super::{Flash, Ftl, MAX_CHANGES, twin};
+use super::{Activity, Flash, Ftl, MAX_CHANGES, twin};
 use crate::bytes::div;
 use crate::format::record::{Head, Kind, LINK_LEN, Link};
 use crate::format::{ObjectId, Tag};
@@ -60,6 +60,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         if need > 0 {
             self.make_room(need).await?;
         }
+        let own = edits(0).is_some_and(|edit| edit.id == ObjectId::NEIGHBOURS);
+        self.begin(if own { Activity::Refresh } else { Activity::Write });
         let mut index = 0;
         while let Some(edit) = edits(index) {
             index += 1;
