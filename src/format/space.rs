@@ -4,7 +4,7 @@ use super::ObjectId;
 use super::checkpoint::{CHUNK_LEN, chunks_for};
 use super::geometry::{Geometry, MAX_SEGMENTS, ROOMY_SEGMENTS, USUAL_SEGMENT};
 use super::record::HEADER_LEN;
-use super::volume::{MAX_VOLUMES, VolumeKind, VolumeSpec};
+use super::volume::{ATOMIC_DROPS, LAP_LEN, MAX_VOLUMES, VolumeKind, VolumeSpec};
 use crate::ConfigError;
 use crate::bytes::{div, max, min};
 
@@ -122,6 +122,9 @@ impl Geometry {
             match volume.kind() {
                 // A write may straddle two objects.
                 VolumeKind::Bytes => demand.add(by_count, 2 * full),
+                VolumeKind::Queue if volume.is_limited_by_bytes() => {
+                    demand.add(min(by_count, by_bytes), full + ATOMIC_DROPS * self.record(LAP_LEN))
+                }
                 _ => demand.add(min(by_count, by_bytes), full),
             }
             table_len += volume.table_len();

@@ -15,6 +15,8 @@ pub const LITTLEFS_BLOCK_SIZE: u32 = 256;
 pub(crate) const BUCKET: u32 = 32;
 /// A queue entry begins with the number of times that the ring has wrapped.
 pub(crate) const LAP_LEN: u32 = 6;
+/// The entries that a push can drop in its own transaction, besides one in its slot.
+pub(crate) const ATOMIC_DROPS: u32 = 3;
 
 /// What a volume holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -159,6 +161,10 @@ impl VolumeSpec {
 
     pub(crate) const fn max_payload(&self) -> u32 {
         self.prefix_len() + self.max_len()
+    }
+
+    pub(crate) const fn is_limited_by_bytes(&self) -> bool {
+        self.bytes < self.count.saturating_mul(self.max_len())
     }
 
     pub(crate) const fn has_usable_size(&self) -> bool {

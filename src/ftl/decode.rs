@@ -2,7 +2,7 @@
 
 use super::{Flash, Io, twin};
 use crate::Geometry;
-use crate::bytes::{BLANK, flip, part, part_mut, single_byte_errors};
+use crate::bytes::{BLANK, flip, part_mut, single_byte_errors};
 use crate::format::header::{self, Header};
 use crate::format::record::{HEAD_LEN, HEADER_LEN, Head, Kind, LINK_LEN, Record};
 use crate::format::stamp::{self, Slot, Stamp};
@@ -28,9 +28,11 @@ impl<F: Flash> Io<F> {
     /// Fails if the flash has stopped answering. No data is given up without this check.
     pub async fn probe(&mut self) -> Step {
         self.forget();
-        for slot in [Slot::Header, Slot::Committed, Slot::Live] {
-            if let Ok(Some(_)) = self.stamp(self.witness, slot).await {
-                return Ok(());
+        for segment in self.geometry.all() {
+            for slot in [Slot::Header, Slot::Live] {
+                if let Ok(Some(_)) = self.stamp(segment, slot).await {
+                    return Ok(());
+                }
             }
         }
         Err(Stop::Unresponsive)
@@ -38,18 +40,24 @@ impl<F: Flash> Io<F> {
 
     /// Reads the header at an absolute `address` into `buffer`.
     pub async fn header_at(&mut self, address: u32, buffer: &mut [u8]) -> Step<Found> {
-        let mut len = header::len(&self.geometry) as usize;
-        self.read_absolute(address, part_mut(buffer, 0, len)).await?;
-        let Some(claimed) = Header::claimed_geometry(buffer) else { return Ok(Found::Nothing) };
-        if claimed != self.geometry {
-            len = header::len(&claimed) as usize;
-            self.read_absolute(address, part_mut(buffer, 0, len)).await?;
+        let mut geometry = self.geometry;
+        // The header may be of another geometry, and so of another length.
+        for _ in 0..2 {
+            let bytes = part_mut(buffer, 0, header::len(&geometry) as usize);
+            self.read_absolute(address, bytes).await?;
+            match Header::claimed_geometry(bytes) {
+                Some(claimed) if claimed != geometry => geometry = claimed,
+                Some(_) if Header::is_intact(bytes) => {
+                    return Ok(if geometry == self.geometry {
+                        Found::Ours
+                    } else {
+                        Found::Other(geometry)
+                    });
+                }
+                _ => break,
+            }
         }
-        Ok(match Header::is_intact(part(buffer, 0, len)) {
-            true if claimed == self.geometry => Found::Ours,
-            true => Found::Other(claimed),
-            false => Found::Nothing,
-        })
+        Ok(Found::Nothing)
     }
 
     /// Parses a segment's header into `header`, and says whether it was intact.

@@ -2,8 +2,8 @@
 
 use super::{Flash, twin};
 use crate::bytes::{BLANK, copy, div, is_blank, part, part_mut, rem};
+use crate::format::Addr;
 use crate::format::geometry::MAX_CLOCKS;
-use crate::format::{Addr, Segment};
 use crate::state::{Step, Stop};
 use crate::{Error, Geometry, Profile};
 
@@ -24,8 +24,7 @@ pub(super) struct Io<F: Flash> {
     /// No record of this store is larger, which bounds the reach of a tear.
     pub record_bound: u32,
     pub objects: u16,
-    /// A segment known to have stamps, by which a dead bus is told from damage.
-    pub witness: Segment,
+
     cache_at: Addr,
     cache_len: u8,
     pub programmed_bytes: u64,
@@ -47,7 +46,7 @@ impl<F: Flash> Io<F> {
             error: None,
             record_bound: 0,
             objects: 0,
-            witness: Segment(0),
+
             cache_at: Addr(0),
             cache_len: 0,
             programmed_bytes: 0,

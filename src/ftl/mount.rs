@@ -160,7 +160,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             Found::Other(stored) => return self.refuse_geometry(&stored),
             Found::Nothing => {
                 let bytes = part_mut(&mut self.staging.0, 0, header::len(&geometry) as usize);
-                self.stage == Slot::Live && Header::repair(bytes)
+                self.stage == Slot::Live
+                    && self.io.read(start, bytes).await.is_ok()
+                    && Header::repair(bytes)
             }
         };
         // A failure that no header has recorded yet must outlive the load that follows it.
@@ -171,7 +173,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             return self.io.damaged(start);
         }
         self.head.retired.extend(&retired);
-        (self.io.witness, self.io.clocks) = (segment, self.head.clocks);
+        self.io.clocks = self.head.clocks;
         self.adopt_limits();
         Ok(())
     }

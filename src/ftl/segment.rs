@@ -134,7 +134,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         self.program_stamp(segment, Slot::Committed, self.head.seq).await?;
         self.program_stamp(segment, Slot::Live, self.head.seq).await?;
 
-        (self.stage, self.io.witness, self.suspect) = (Slot::Live, segment, None);
+        (self.stage, self.suspect) = (Slot::Live, None);
         (self.doubt, self.disowned) = (None, Disowned::default());
         (self.upkeep.plan_due, self.upkeep.drain) = (true, None);
         Ok(())

@@ -1,7 +1,7 @@
 //! Transactions: make room, append the records, then tidy up.
 
 use super::{Activity, Flash, Ftl, MAX_CHANGES, twin};
-use crate::bytes::div;
+
 use crate::format::record::{Head, Kind, LINK_LEN, Link};
 use crate::format::{ObjectId, Tag};
 use crate::state::{Chain, Condition, Content, Edit, Edits, Intent, Session, Step};
@@ -98,18 +98,6 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         let at = self.append(head, link, &content).await?;
         self.supersede(&mut chain, at, head, link);
         Ok(())
-    }
-
-    /// How many records of `small` bytes are sure to fit in one transaction with one of `len`.
-    pub(crate) fn records_beside(&self, len: u32, small: u32) -> u32 {
-        let geometry = &self.io.geometry;
-        // With a sixteenth to spare, collection can always gain a whole segment.
-        let always_fits = self.demand.bytes <= self.holdable(geometry.reserve() + 1);
-        let limit = if always_fits { geometry.segment_payload() / 2 } else { 0 };
-        div(
-            limit.max(self.demand.largest).saturating_sub(geometry.record(len)),
-            geometry.record(small),
-        )
     }
 
     /// The bytes of user data in an object. A damaged one counts as empty.

@@ -5,7 +5,7 @@
 
 use super::{Flash, Ftl, twin};
 use crate::bytes::part;
-use crate::format::volume::LAP_LEN;
+use crate::format::volume::{ATOMIC_DROPS, LAP_LEN};
 use crate::format::{ObjectId, Tag};
 use crate::state::{Edit, Intent, Step, Stop, Volume};
 use crate::{Error, QueueEntry, VolumeKind, WhenFull, Words};
@@ -89,8 +89,8 @@ fn partition_point(Range { mut start, mut end }: Range<u32>, test: impl Fn(u32) 
 impl<F: Flash, R: Words> Queue<'_, F, R> {
     /// Appends an entry and returns its sequence number.
     ///
-    /// Dropping is part of the same all-or-nothing step, unless the entry displaces many much
-    /// smaller ones. A cut may then leave some of those dropped and the entry absent.
+    /// Dropping is part of the same all-or-nothing step, unless the entry displaces more than
+    /// three smaller ones. A cut may then leave some of those dropped and the entry absent.
     pub async fn push(&mut self, data: &[u8], when_full: WhenFull) -> Result<u64, Error<F::Error>> {
         let result = self.try_push(data, when_full).await;
         self.ftl.finish(result)
@@ -216,7 +216,7 @@ impl<F: Flash, R: Words> Queue<'_, F, R> {
             return self.ftl.refuse(Error::NoSpace);
         }
         let mut dropped = ring.oldest + overwritten..kept;
-        if dropped.len() as u32 > self.ftl.records_beside(LAP_LEN + data.len() as u32, LAP_LEN) {
+        if dropped.len() as u32 > ATOMIC_DROPS {
             for position in ring.oldest..kept {
                 self.write(&ring, position..position + 1, None).await?;
             }

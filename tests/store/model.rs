@@ -261,9 +261,9 @@ impl Model for Fifo {
     fn random_operation(&self, rng: &mut Rng) -> QueueOperation {
         let data = up_to(rng, self.volume.max_len());
         let mut shorter = self.clone();
-        shorter.pop();
-        // Dropping is promised to be one step only for a few entries, and in a tiny store for none.
-        let drops_few = self.volume.count() > 40 && shorter.has_room(data.len());
+        (0..3).for_each(|_| shorter.pop());
+        // Dropping is promised to be one step for up to three entries.
+        let drops_few = shorter.has_room(data.len());
         match rng.below(5) {
             0 => QueueOperation::Pop,
             1 | 2 if drops_few => QueueOperation::Push(data, WhenFull::DropOldest),

@@ -32,7 +32,6 @@ pub fn formatted(flash: &RamFlash, config: Config, volumes: &[VolumeSpec]) -> St
     store
 }
 
-#[allow(dead_code)]
 pub fn mounted(flash: &RamFlash, config: Config) -> Store {
     let mut store = unmounted(flash, config);
     store.mount().unwrap();
