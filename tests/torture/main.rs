@@ -1,4 +1,7 @@
-//! The torture harness, against stores that it must catch and stores that it must pass.
+//! The torture harness: against stores that it must catch, and against norlog.
 
+mod campaigns;
+mod command;
+mod drivers;
 mod harness;
 mod two_slots;

@@ -3,6 +3,7 @@
 mod chips;
 mod completions;
 mod output;
+mod torture;
 
 use clap::{Parser, Subcommand};
 use norlog::host::{self, ErrorKind};
@@ -29,6 +30,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Chips(chips::Args),
+    Torture(torture::Args),
     Completions(completions::Args),
 }
 
@@ -36,6 +38,7 @@ impl Command {
     fn run(self, out: &mut dyn Write) -> Outcome {
         match self {
             Self::Chips(args) => chips::run(args, out),
+            Self::Torture(args) => torture::run(args, out),
             Self::Completions(args) => completions::run(args, out),
         }
     }

@@ -129,11 +129,7 @@ impl Campaign {
     ) -> Report {
         let mut report = Report::default();
         report.violation = strategy(&mut report).err().map(|found| {
-            if self.shrinks {
-                shrink(found, |script| self.replay(subject, script).violation)
-            } else {
-                found
-            }
+            if self.shrinks { shrink(found, |script| self.replay(subject, script)) } else { found }
         });
         report
     }

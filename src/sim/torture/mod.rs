@@ -9,7 +9,8 @@
 //! - The store mounts and takes writes. It does not panic, loop for ever or misuse the flash.
 //! - Under a failed call, a stuck bus or bit rot it may return errors, but never wrong data.
 //!
-//! A [`Violation`] comes with a shrunk [`Script`], one line that replays it.
+//! A [`Violation`] comes with a shrunk [`Script`], one line that replays it. [`Norlog`] is the
+//! subject for this crate's own store.
 //!
 //! This store erases its only copy before it writes the next, and is caught:
 //!
@@ -55,7 +56,10 @@
 //! ```
 
 mod campaign;
+#[cfg(feature = "littlefs")]
+mod files;
 mod oracle;
+mod own;
 mod report;
 mod script;
 mod session;
@@ -63,7 +67,10 @@ mod shrink;
 mod trial;
 
 pub use campaign::Campaign;
+#[cfg(feature = "littlefs")]
+pub use files::Files;
 pub use oracle::{Contents, Oracle};
+pub use own::{Fill, Norlog, Scenario, Workload};
 pub use report::{Report, Violation};
 pub use script::{BadScript, Script};
 pub use session::Session;

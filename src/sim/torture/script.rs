@@ -17,7 +17,8 @@ pub(super) const UNTIL_CUT: u32 = 999;
 /// |---|---|
 /// | `n` | nothing |
 /// | `c5` | the power is cut after 5 programs or erases, counted from power-on |
-/// | `e5` | the same, counted from the first erase |
+/// | `w5` | the same, counted from the first operation, so after recovery |
+/// | `e5` | the same, counted from the first erase after recovery |
 /// | `f5` | a call fails after 5 calls |
 /// | `l5`, `h5` | the bus sticks low or high after 5 calls |
 /// | `r` | after this boot, a copy of the flash loses a bit and is booted too |
@@ -42,6 +43,7 @@ pub(super) struct Boot {
 pub(super) enum Event {
     Nothing,
     Cut(u32),
+    CutInWork(u32),
     CutFromErase(u32),
     FailedCall(u32),
     StuckBus(Level, u32),
@@ -79,11 +81,11 @@ impl Boot {
             2 if faults.contains(Faults::BIT_ROT) => short.with(Event::BitRot),
             3 => short,
             4 => Self { end: End::PullPlug, ..short },
-            5..8 => short.with(Event::Cut(rng.below(8) as u32)),
-            8..12 => long.with(Event::Cut(rng.below(4) as u32)),
-            12..14 => long.with(Event::CutFromErase(0)),
-            14..16 => long.with(Event::CutFromErase(spread(4, rng))),
-            _ => long.with(Event::Cut(spread(7, rng))),
+            5..7 => short.with(Event::CutInWork(rng.below(4) as u32)),
+            7..14 => long.with(Event::Cut(spread(6, rng))),
+            14 => long.with(Event::CutFromErase(0)),
+            15..18 => long.with(Event::CutFromErase(spread(5, rng))),
+            _ => long.with(Event::CutInWork(spread(8, rng))),
         }
     }
 }
@@ -110,6 +112,7 @@ impl fmt::Display for Boot {
         match self.event {
             Event::Nothing => write!(f, "n"),
             Event::Cut(after) => write!(f, "c{after}"),
+            Event::CutInWork(after) => write!(f, "w{after}"),
             Event::CutFromErase(after) => write!(f, "e{after}"),
             Event::FailedCall(after) => write!(f, "f{after}"),
             Event::StuckBus(Level::Low, after) => write!(f, "l{after}"),
@@ -148,6 +151,7 @@ fn parse_boot(text: &str) -> Option<Boot> {
         ("n", "") => Event::Nothing,
         ("r", "") => Event::BitRot,
         ("c", after) => Event::Cut(after.parse().ok()?),
+        ("w", after) => Event::CutInWork(after.parse().ok()?),
         ("e", after) => Event::CutFromErase(after.parse().ok()?),
         ("f", after) => Event::FailedCall(after.parse().ok()?),
         ("l", after) => Event::StuckBus(Level::Low, after.parse().ok()?),

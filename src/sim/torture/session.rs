@@ -1,8 +1,8 @@
 //! One boot, from mount to shutdown.
 
-use super::script::{Boot, End, Event};
+use super::script::{Boot, End, Event, Script};
 use super::{Oracle, Outcome, Store, Subject};
-use crate::sim::{Array, Rng};
+use crate::sim::{Array, Faults, Rng};
 use core::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::{format, string::String, string::ToString};
@@ -15,7 +15,9 @@ const CALLS_A_STEP: u64 = 1 << 20;
 pub struct Session {
     flash: Array,
     boot: Boot,
-    rng: Rng,
+    pub(super) rng: Rng,
+    faults: Faults,
+    fault_seed: u64,
     /// `None` until the first mount has shown what the format left.
     pub(super) oracle: Option<Oracle>,
     /// A bit has been flipped, so any error is fair.
@@ -37,10 +39,13 @@ enum Stage {
 struct Stop;
 
 impl Session {
-    pub(super) fn new(flash: &Array, boot: Boot, rng: Rng, oracle: Option<Oracle>) -> Self {
+    pub(super) fn new(flash: &Array, boot: Boot, script: &Script, oracle: Option<Oracle>) -> Self {
+        let mut rng = Rng::stream(script.seed, boot.id.into());
         Self {
             flash: flash.clone(),
             boot,
+            faults: script.faults,
+            fault_seed: rng.next_u64(),
             rng,
             oracle,
             rotten: false,
@@ -63,6 +68,11 @@ impl Session {
         Ok(())
     }
 
+    /// This boot's randomness, for a mount that has choices to make.
+    pub fn rng(&mut self) -> &mut Rng {
+        &mut self.rng
+    }
+
     /// Reports a violation that no fault excuses, such as misuse that an SPI model recorded.
     pub fn fail(&mut self, message: impl Display) {
         self.violation.get_or_insert_with(|| message.to_string());
@@ -70,7 +80,7 @@ impl Session {
 
     /// Runs the boot, and returns the first rule that it broke.
     pub(super) fn conduct(&mut self, subject: &dyn Subject) -> Result<(), String> {
-        self.renew_call_limit();
+        self.power_on();
         let flash = self.flash.clone();
         match (unless_it_panics(|| subject.mount(&flash, self)), self.stage) {
             (Err(panic), _) => self.fail(panic),
@@ -82,8 +92,38 @@ impl Session {
         self.violation.take().map_or(Ok(()), Err)
     }
 
+    /// Clears the last boot's faults, and sets those that count from power-on.
+    fn power_on(&self) {
+        self.flash.power_on();
+        self.flash.disarm();
+        self.renew_call_limit();
+        {
+            let mut cells = self.flash.cells();
+            (cells.stuck, cells.sticks_after, cells.last_cut) = (None, None, None);
+        }
+        match self.boot.event {
+            Event::Cut(after) => self.cut_after(after),
+            Event::FailedCall(after) => {
+                self.flash.fail_after(after.into(), self.faults, self.fault_seed)
+            }
+            Event::StuckBus(level, after) => {
+                self.flash.cells().sticks_after = Some((after.into(), level))
+            }
+            _ => {}
+        }
+    }
+
+    fn cut_after(&self, operations: u32) {
+        let seed = Rng::stream(self.fault_seed, operations.into()).next_u64();
+        self.flash.cut_after(operations.into(), self.faults, seed);
+    }
+
     fn work(&mut self, store: &mut dyn Store) -> Result<(), Stop> {
         self.verify(store)?;
+        if let Event::CutInWork(after) | Event::CutFromErase(after) = self.boot.event {
+            self.cut_after(after);
+            self.flash.cells().cut_awaits_erase = self.boot.event == Event::CutFromErase(after);
+        }
         for _ in 0..self.boot.operations {
             self.renew_call_limit();
             // Nothing can be announced while the last operation's fate is unknown.

@@ -1,25 +1,28 @@
 //! Makes a failing script smaller.
 
-use super::Violation;
 use super::script::{Boot, Event, Script};
+use super::{Report, Violation};
 use std::vec::Vec;
 
-/// The most boots that shrinking one violation may replay.
-const BOOT_BUDGET: usize = 50_000;
+/// The most boots and operations that shrinking one violation may replay.
+const BUDGET: u64 = 500_000;
 
-/// Takes any simpler script that still breaks a rule, until there is none.
-pub(super) fn shrink(
-    mut best: Violation,
-    replay: impl Fn(&Script) -> Option<Violation>,
-) -> Violation {
-    let mut budget = BOOT_BUDGET;
-    loop {
-        let affordable = simpler(&best.script).take_while(|script| {
-            budget = budget.saturating_sub(script.boots.len() + 1);
-            budget > 0
-        });
-        let Some(smaller) = { affordable }.find_map(|script| replay(&script)) else { return best };
-        best = smaller;
+/// Takes any simpler script that still breaks a rule, until there is none or the budget is spent.
+pub(super) fn shrink(mut best: Violation, replay: impl Fn(&Script) -> Report) -> Violation {
+    let mut spent = 0;
+    'smaller: loop {
+        for script in simpler(&best.script.clone()) {
+            let report = replay(&script);
+            spent += 1 + script.boots.len() as u64 + report.operations;
+            if let Some(smaller) = report.violation {
+                best = smaller;
+                continue 'smaller;
+            }
+            if spent > BUDGET {
+                break;
+            }
+        }
+        return best;
     }
 }
 
@@ -52,8 +55,12 @@ fn plainer(boot: Boot) -> Vec<Boot> {
     let less = |number: u32| halvings(number).take(3).map(move |step| number - step);
     let mut boots: Vec<_> =
         less(boot.operations).map(|operations| Boot { operations, ..boot }).collect();
-    if let Event::Cut(after) = boot.event {
-        boots.extend(less(after).map(|after| boot.with(Event::Cut(after))));
+    match boot.event {
+        Event::Cut(after) => boots.extend(less(after).map(|after| boot.with(Event::Cut(after)))),
+        Event::CutInWork(after) => {
+            boots.extend(less(after).map(|after| boot.with(Event::CutInWork(after))))
+        }
+        _ => {}
     }
     boots
 }

@@ -66,10 +66,7 @@ impl<'a> Trial<'a> {
     }
 
     fn run(&mut self, boot: Boot, report: &mut Report) -> Result<(), String> {
-        let mut rng = Rng::stream(self.script.seed, boot.id.into());
-        let fault_seed = rng.next_u64();
-        self.power_on_with(boot.event, fault_seed);
-        let mut session = Session::new(&self.flash, boot, rng, self.oracle.take());
+        let mut session = Session::new(&self.flash, boot, &self.script, self.oracle.take());
         let outcome = session.conduct(self.subject);
 
         report.operations += session.acknowledged;
@@ -88,30 +85,9 @@ impl<'a> Trial<'a> {
         outcome?;
         if boot.event == Event::BitRot {
             report.other_faults += 1;
-            self.fork().rot(boot.id, Rng::new(fault_seed))?;
+            self.fork().rot(boot.id, session.rng)?;
         }
         Ok(())
-    }
-
-    fn power_on_with(&self, event: Event, seed: u64) {
-        let (flash, faults) = (&self.flash, self.script.faults);
-        flash.power_on();
-        flash.disarm();
-        {
-            let mut cells = flash.cells();
-            (cells.stuck, cells.sticks_after, cells.last_cut) = (None, None, None);
-        }
-        match event {
-            Event::Cut(after) | Event::CutFromErase(after) => {
-                flash.cut_after(after.into(), faults, Rng::stream(seed, after.into()).next_u64());
-                flash.cells().cut_awaits_erase = matches!(event, Event::CutFromErase(_));
-            }
-            Event::FailedCall(after) => flash.fail_after(after.into(), faults, seed),
-            Event::StuckBus(level, after) => {
-                flash.cells().sticks_after = Some((after.into(), level))
-            }
-            Event::Nothing | Event::BitRot => {}
-        }
     }
 
     /// Flips a bit of some programmed byte. The store then works on for long enough to move it.
@@ -121,8 +97,7 @@ impl<'a> Trial<'a> {
         let address = (start..bytes.len()).chain(0..start).find(|&at| bytes[at] != 0xFF);
         let (address, bit) = (address.unwrap_or(start) as u32, rng.below(8) as u8);
         self.flash.flip_bit(address, bit);
-        self.power_on_with(Event::Nothing, 0);
-        let mut session = Session::new(&self.flash, Boot::clean(id, 16), rng, self.oracle);
+        let mut session = Session::new(&self.flash, Boot::clean(id, 16), &self.script, self.oracle);
         session.rotten = true;
         let outcome = session.conduct(self.subject);
         outcome.map_err(|message| format!("with bit {bit} at {address:#x} flipped: {message}"))

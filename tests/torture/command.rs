@@ -1,0 +1,59 @@
+//! `norlog torture`, as a user runs it.
+
+use serde_json::Value;
+use std::process::{Command, Output};
+
+fn torture(arguments: &str) -> Output {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_norlog"));
+    command.args(["torture", "--chip", "at25dn011"]).args(arguments.split(' ')).output().unwrap()
+}
+
+fn json(arguments: &str) -> Value {
+    let output = torture(&format!("{arguments} --json"));
+    assert!(output.status.success(), "{output:?}");
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
+#[test]
+fn shards_split_one_campaign_exactly() {
+    let campaign = "--volume queue --seed 5 --cuts 450";
+    let whole = json(campaign);
+    assert_eq!((&whole["cuts"], &whole["violations"]), (&450.into(), &0.into()));
+    let shards = ["1/2", "2/2"].map(|shard| json(&format!("{campaign} --shard {shard}")));
+    for count in
+        ["/cuts", "/operations", "/erase_cuts", "/cuts_during/recovery", "/cuts_during/refresh"]
+    {
+        let of = |result: &Value| result.pointer(count).and_then(Value::as_u64).unwrap();
+        assert_eq!(shards.iter().map(of).sum::<u64>(), of(&whole), "{count}");
+    }
+}
+
+#[test]
+fn a_replay_line_runs_its_boots() {
+    let output = torture("--volume blocks --replay 5:1/all/0.30.n.u,1.999.c3.u,2.999.e0.u");
+    let text = String::from_utf8(output.stdout).unwrap();
+    assert!(
+        output.status.success() && text.starts_with("AT25DN011: 2 cuts, 0 violations"),
+        "{text}"
+    );
+}
+
+#[test]
+fn wrong_usage_is_explained() {
+    for (arguments, explanation) in [
+        ("--shard 0/4", "from 1 to N"),
+        ("--shard 5/4", "from 1 to N"),
+        ("--cuts 0", "zero"),
+        ("--volume fat", "littlefs"),
+        ("--faults dust", "torn-erase"),
+        ("--volume keys --replay 1/all/", "layout number"),
+        ("--replay 1:1/all/", "--volume"),
+    ] {
+        let output = torture(arguments);
+        let text = String::from_utf8(output.stderr).unwrap();
+        assert!(
+            output.status.code() == Some(2) && text.contains(explanation),
+            "{arguments}: {text}"
+        );
+    }
+}
