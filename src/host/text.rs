@@ -2,7 +2,7 @@
 
 use super::Result;
 use super::error::{bail, error};
-use crate::chip::Chip;
+use crate::{VolumeKind, chip::Chip};
 use std::prelude::rust_2024::*;
 use std::{format, path::Path};
 
@@ -83,12 +83,37 @@ pub(super) fn unknown<'a>(
     known: impl IntoIterator<Item = &'a str>,
 ) -> super::Error {
     let known: Vec<_> = known.into_iter().collect();
-    let typed = word.chars().take(64).collect::<String>().to_lowercase();
-    let likeness = |name: &str| strsim::jaro_winkler(&typed, &name.to_lowercase());
-    let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-    let hint = match nearest.filter(|name| likeness(name) > 0.75) {
+    let hint = match nearest(word, known.iter().copied()) {
         Some(name) => format!("did you mean `{}`?", escape(name)),
         None => format!("the choices are {}", escape(known.join(", "))),
     };
     error!(Invalid, "unknown {what} `{}`; {hint}", escape(word))
+}
+
+/// The known word that `word` is most likely a misspelling of.
+pub(super) fn nearest<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let typed = word.chars().take(64).collect::<String>().to_lowercase();
+    let scored = known.map(|name| (strsim::jaro_winkler(&typed, &name.to_lowercase()), name));
+    let best = scored.max_by(|a, b| a.0.total_cmp(&b.0));
+    best.filter(|&(likeness, _)| likeness > 0.8).map(|(_, name)| name)
+}
+
+pub(super) const KINDS: [(&str, VolumeKind); 6] = [
+    ("littlefs", VolumeKind::Littlefs),
+    ("keys", VolumeKind::Keys),
+    ("queue", VolumeKind::Queue),
+    ("blocks", VolumeKind::Blocks),
+    ("bytes", VolumeKind::Bytes),
+    ("objects", VolumeKind::Objects),
+];
+
+/// A kind of volume as a manifest spells it.
+pub fn kind_name(kind: VolumeKind) -> &'static str {
+    KINDS.iter().find(|known| known.1 == kind).map_or("unknown", |known| known.0)
+}
+
+/// Two lowercase hexadecimal digits for each byte.
+pub fn hex(bytes: &[u8]) -> String {
+    let digits = bytes.iter().flat_map(|byte| [byte >> 4, byte & 0xF]);
+    digits.filter_map(|digit| char::from_digit(digit.into(), 16)).collect()
 }

@@ -1,9 +1,24 @@
 //! The `norlog` command. Each subcommand is a module with an `Args` and a `run`.
 
+mod build;
+mod cat;
+mod check;
 mod chips;
 mod completions;
+mod info;
+mod keys;
+mod ls;
+mod mkdir;
+mod options;
 mod output;
+mod pack;
+mod put;
+mod queue;
+mod rm;
+mod salvage;
+mod summary;
 mod torture;
+mod unpack;
 
 use clap::{Parser, Subcommand};
 use norlog::host::{self, ErrorKind};
@@ -14,7 +29,10 @@ type Outcome = Result<ExitCode, Box<dyn std::error::Error>>;
 
 const EXAMPLES: &str = "\
 Examples:
-  norlog chips
+  norlog pack assets -o flash.bin --chip AT25XE021A
+  norlog build flash.toml -o unit42.hex --set serial=A0042
+  norlog info dump.bin --svg map.svg
+  norlog unpack dump.bin -o files
 
 Sizes read as 262144, 256K, 256KiB or 0x40000.
 Exit status: 0 success; 1 damaged, not found or no space; 2 wrong usage or unreadable input.";
@@ -29,6 +47,19 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Pack(pack::Args),
+    Build(build::Args),
+    Unpack(unpack::Args),
+    Info(info::Args),
+    Ls(ls::Args),
+    Cat(cat::Args),
+    Put(put::Args),
+    Rm(rm::Args),
+    Mkdir(mkdir::Args),
+    Keys(keys::Args),
+    Queue(queue::Args),
+    Check(check::Args),
+    Salvage(salvage::Args),
     Chips(chips::Args),
     Torture(torture::Args),
     Completions(completions::Args),
@@ -37,6 +68,19 @@ enum Command {
 impl Command {
     fn run(self, out: &mut dyn Write) -> Outcome {
         match self {
+            Self::Pack(args) => pack::run(args, out),
+            Self::Build(args) => build::run(args, out),
+            Self::Unpack(args) => unpack::run(args, out),
+            Self::Info(args) => info::run(args, out),
+            Self::Ls(args) => ls::run(args, out),
+            Self::Cat(args) => cat::run(args, out),
+            Self::Put(args) => put::run(args),
+            Self::Rm(args) => rm::run(args),
+            Self::Mkdir(args) => mkdir::run(args),
+            Self::Keys(args) => keys::run(args, out),
+            Self::Queue(args) => queue::run(args, out),
+            Self::Check(args) => check::run(args, out),
+            Self::Salvage(args) => salvage::run(args, out),
             Self::Chips(args) => chips::run(args, out),
             Self::Torture(args) => torture::run(args, out),
             Self::Completions(args) => completions::run(args, out),

@@ -1,7 +1,10 @@
 //! Standard output and standard error, for a command whose reader may go away.
 
+use norlog::host::Problem;
+use norlog::host::text::{escape, hex};
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
+use std::process::ExitCode;
 
 /// Standard output that discards what a closed pipe refuses, so that `norlog check IMAGE | head`
 /// still ends with the image's status.
@@ -27,4 +30,36 @@ fn unless_closed<T>(result: io::Result<T>, discarded: T) -> io::Result<T> {
 /// Prints `label: message` on standard error. Unlike `eprintln!`, it cannot panic.
 pub fn report(label: &str, message: impl Display) {
     let _ = writeln!(io::stderr(), "{label}: {message}");
+}
+
+pub fn warn_all(warnings: &[impl Display]) {
+    warnings.iter().for_each(|warning| report("warning", warning));
+}
+
+/// Warns of each problem, and gives the status of a command that met them.
+pub fn status_after(problems: &[Problem]) -> ExitCode {
+    warn_all(problems);
+    if problems.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+/// Prints JSON as plain ASCII, so that no string in it can control a terminal.
+pub fn json(value: &serde_json::Value, out: &mut dyn Write) -> io::Result<()> {
+    let mut ascii = String::new();
+    for unit in format!("{value:#}").encode_utf16() {
+        match u8::try_from(unit) {
+            Ok(byte @ ..0x7F) => ascii.push(byte.into()),
+            _ => ascii += &format!("\\u{unit:04x}"),
+        }
+    }
+    writeln!(out, "{ascii}")
+}
+
+/// Bytes for people: quoted if they are printable text, and otherwise in hexadecimal.
+pub fn preview(bytes: &[u8]) -> String {
+    match str::from_utf8(bytes) {
+        Ok(text) if !text.contains(|c: char| c.is_control() && c != '\n') => {
+            format!("\"{}\"", escape(text))
+        }
+        _ => hex(bytes),
+    }
 }

@@ -1,0 +1,148 @@
+//! Options that several subcommands share.
+
+use crate::{Outcome, output, summary};
+use norlog::chip::Chip;
+use norlog::host::text::{escape_path, parse_chip, parse_size};
+use norlog::host::{self, Format, Manifest, Store, Target};
+use std::{fs, io::Write, path::PathBuf, process::ExitCode};
+
+/// The flash that an image is for.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Flash")]
+pub struct Flash {
+    /// The chip, as `norlog chips` lists it
+    #[arg(long, value_name = "NAME", value_parser = parse_chip)]
+    chip: Option<Chip>,
+    /// The page size that an AT25PE20 is set to: 256 or 264
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    page_size: Option<u32>,
+    /// The size of a custom flash [default: the partition's end]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    capacity: Option<u32>,
+    /// The smallest erase of a custom flash
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    erase_size: Option<u32>,
+    /// The smallest program of a custom flash [default: 1]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    write_size: Option<u32>,
+    /// Where the partition starts on the flash
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "0")]
+    offset: u32,
+    /// The partition's size [default: the rest of the flash]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    size: Option<u32>,
+    /// The segment size, if the firmware's Config sets one
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    segment_size: Option<u32>,
+    /// The address of the flash's first byte, for Intel HEX
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_size, default_value = "0")]
+    base_address: u32,
+    /// Write the partition alone, not the whole flash
+    #[arg(long)]
+    partition_only: bool,
+}
+
+impl From<Flash> for Target {
+    fn from(flash: Flash) -> Self {
+        let mut target = Self::default();
+        target.chip = flash.chip;
+        target.page_size = flash.page_size;
+        target.capacity = flash.capacity;
+        target.erase_size = flash.erase_size;
+        target.write_size = flash.write_size;
+        target.offset = flash.offset;
+        target.size = flash.size;
+        target.segment_size = flash.segment_size;
+        target.base_address = flash.base_address;
+        target.partition_only = flash.partition_only;
+        target
+    }
+}
+
+/// An image to write.
+#[derive(clap::Args)]
+pub struct NewImage {
+    /// The image to write
+    #[arg(short, long, value_name = "IMAGE")]
+    output: PathBuf,
+    /// [default: hex if IMAGE ends in .hex, and otherwise bin]
+    #[arg(long, value_parser = ["bin", "hex"])]
+    format: Option<String>,
+}
+
+impl NewImage {
+    /// Builds and writes the image, and prints what firmware has to know about it.
+    pub fn build(self, manifest: &Manifest, out: &mut dyn Write) -> Outcome {
+        let format = match self.format.as_deref() {
+            Some("hex") => Format::Hex,
+            Some(_) => Format::Binary,
+            None => Format::for_path(&self.output),
+        };
+        let built = manifest.build_for(&self.output)?;
+        output::warn_all(&built.warnings);
+        built.image.save_as(&self.output, format)?;
+        // Otherwise the image went to a pipe or a device, which may be standard output.
+        if self.output.is_file() {
+            writeln!(out, "wrote {}", escape_path(&self.output))?;
+            summary::print(&built.summary, out)?;
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+/// Values for one device.
+#[derive(clap::Args)]
+pub struct Overrides {
+    /// Set a key for this device. Without TYPE it keeps its type, or is a string if it is new
+    #[arg(long, value_name = "[VOLUME:]KEY[:TYPE]=VALUE")]
+    set: Vec<String>,
+}
+
+impl Overrides {
+    pub fn apply(self, manifest: Manifest) -> Manifest {
+        self.set.into_iter().fold(manifest, Manifest::with_override)
+    }
+}
+
+/// A volume of an existing image.
+#[derive(clap::Args)]
+pub struct InImage {
+    /// A binary or Intel HEX image, or a dump of a whole chip
+    image: PathBuf,
+    /// The volume, if the image has several of the kind
+    #[arg(long, value_name = "NAME")]
+    volume: Option<String>,
+}
+
+impl InImage {
+    pub fn open(&self) -> host::Result<Store> {
+        Store::open(&self.image)
+    }
+
+    /// Reads from the chosen volume, and names the image in any error.
+    pub fn read<T>(&self, read: impl FnOnce(Option<&str>) -> host::Result<T>) -> host::Result<T> {
+        read(self.volume.as_deref()).map_err(|error| self.locate(error))
+    }
+
+    /// Changes the image, and replaces its file atomically in the format that it had.
+    pub fn edit(
+        &self,
+        change: impl FnOnce(&mut Store, Option<&str>) -> host::Result<()>,
+    ) -> Outcome {
+        let _turn = self.wait_for_other_edits();
+        let mut store = self.open()?;
+        change(&mut store, self.volume.as_deref()).map_err(|error| self.locate(error))?;
+        store.image().save_as(&self.image, store.image().format())?;
+        Ok(ExitCode::SUCCESS)
+    }
+
+    /// Locks the image's folder, where the system allows it, since the image itself is replaced.
+    fn wait_for_other_edits(&self) -> Option<fs::File> {
+        let folder = fs::File::open(fs::canonicalize(&self.image).ok()?.parent()?).ok()?;
+        folder.lock().ok().map(|()| folder)
+    }
+
+    pub fn locate(&self, error: host::Error) -> host::Error {
+        error.at(escape_path(&self.image))
+    }
+}

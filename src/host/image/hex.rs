@@ -1,0 +1,129 @@
+//! Intel HEX.
+
+use super::{BLANK, Format, Image, Region, is_blank};
+use crate::host::Result;
+use crate::host::error::{bail, error};
+use crate::host::files::MAX_INPUT;
+use crate::host::source::Source;
+use crate::host::text::{escape_path, format_size};
+use ihex::Record;
+use std::path::Path;
+use std::prelude::rust_2024::*;
+
+/// The bytes in a record. No flash word is larger, so none is ever half programmed.
+const ROW: usize = 32;
+/// A gap that no store can span separates two memories.
+const MAX_GAP: u64 = 16 << 20;
+
+/// A data record, and where it stood in the file.
+struct Chunk {
+    address: u64,
+    bytes: Vec<u8>,
+    line: usize,
+}
+
+/// Whether `contents` are text that has a record at the start of a line, or is named as HEX.
+pub(super) fn is_hex(path: &Path, contents: &[u8]) -> bool {
+    let Ok(start) = Source::decode(path, &contents[..contents.len().min(512)]) else {
+        return false;
+    };
+    let is_record = |line: &str| {
+        let digits = line.trim().strip_prefix(':').unwrap_or_default();
+        digits.bytes().take_while(u8::is_ascii_hexdigit).count() >= 10
+    };
+    start.text.lines().any(is_record)
+        || (Format::for_path(path) == Format::Hex && start.text.trim_start().starts_with(':'))
+}
+
+pub(super) fn parse(path: &Path, contents: &[u8]) -> Result<Image> {
+    let source = Source::decode(path, contents)?;
+    let (mut chunks, mut entry_point) = (Vec::new(), None);
+    let (mut base, mut ended) = (0, false);
+    for (line, text) in (1..).zip(source.text.lines().map(str::trim)) {
+        if text.is_empty() || text.starts_with([';', '#']) || text.starts_with("//") {
+            continue;
+        }
+        let record = text.parse().map_err(|cause| {
+            let is_last = source.text.lines().nth(line).is_none();
+            let what = if is_last { "truncated or bad" } else { "bad" };
+            source.locate_line(line, error!(Invalid, "{what} Intel HEX record: {cause}"))
+        })?;
+        // Files joined end to end have several end records.
+        ended = record == Record::EndOfFile;
+        match record {
+            Record::Data { offset, value: bytes } => {
+                chunks.push(Chunk { address: base + u64::from(offset), bytes, line });
+            }
+            Record::ExtendedSegmentAddress(segment) => base = u64::from(segment) << 4,
+            Record::ExtendedLinearAddress(upper) => base = u64::from(upper) << 16,
+            Record::StartSegmentAddress { .. } | Record::StartLinearAddress(_) => {
+                entry_point = Some(record);
+            }
+            Record::EndOfFile => base = 0,
+        }
+    }
+    if !ended {
+        bail!(Invalid, "{}: truncated: the Intel HEX end record is missing", escape_path(path));
+    }
+    Ok(Image { regions: assemble(&source, chunks)?, format: Format::Hex, entry_point })
+}
+
+fn assemble(source: &Source, mut chunks: Vec<Chunk>) -> Result<Vec<Region>> {
+    chunks.sort_by_key(|chunk| chunk.address);
+    let mut regions: Vec<Region> = Vec::new();
+    let (mut end, mut total) = (0, 0);
+    for Chunk { address, bytes, line } in chunks {
+        let fail = |error| Err(source.locate_line(line, error));
+        let chunk_end = address + bytes.len() as u64;
+        if chunk_end > 1 << 32 || address >= 1 << 32 {
+            return fail(error!(Invalid, "the data lies beyond 4 GiB"));
+        }
+        if regions.is_empty() || address > end + MAX_GAP {
+            // A store's first bytes may be blank, so start where its memory plausibly does.
+            end = address - address % MAX_GAP;
+            regions.push(Region { address: end as u32, bytes: Vec::new() });
+        }
+        total += chunk_end.saturating_sub(end);
+        if total > MAX_INPUT {
+            return fail(error!(Invalid, "the data spans more than {}", format_size(MAX_INPUT)));
+        }
+        let last = regions.len() - 1;
+        let region = &mut regions[last];
+        let start = (address - u64::from(region.address)) as usize;
+        region.bytes.resize(region.bytes.len().max(start), BLANK);
+        let overlap = (region.bytes.len() - start).min(bytes.len());
+        if region.bytes[start..start + overlap] != bytes[..overlap] {
+            return fail(error!(Invalid, "another record gives other data for {address:#x}"));
+        }
+        region.bytes.extend_from_slice(&bytes[overlap..]);
+        end = end.max(chunk_end);
+    }
+    Ok(regions)
+}
+
+pub(super) fn emit(image: &Image) -> Result<String> {
+    let mut records = Vec::new();
+    let mut upper = None;
+    for region in &image.regions {
+        let mut address = u64::from(region.address);
+        // Rows are aligned, so that none crosses a 64 KiB boundary.
+        let unaligned = (address.next_multiple_of(ROW as u64) - address) as usize;
+        let (first, rest) = region.bytes.split_at(unaligned.min(region.bytes.len()));
+        for row in [first].into_iter().chain(rest.chunks(ROW)) {
+            if !is_blank(row) {
+                let Ok(high) = u16::try_from(address >> 16) else {
+                    bail!(Invalid, "the image ends beyond 4 GiB, which Intel HEX cannot address")
+                };
+                if upper.replace(high) != Some(high) {
+                    records.push(Record::ExtendedLinearAddress(high));
+                }
+                records.push(Record::Data { offset: address as u16, value: row.into() });
+            }
+            address += row.len() as u64;
+        }
+    }
+    records.extend(image.entry_point.clone());
+    records.push(Record::EndOfFile);
+    ihex::create_object_file_representation(&records)
+        .map_err(|cause| error!(Invalid, "cannot write Intel HEX: {cause}"))
+}

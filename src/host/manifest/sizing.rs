@@ -1,0 +1,147 @@
+//! Choosing the limits that a manifest leaves open.
+
+use super::Volume;
+use super::load::Content;
+use crate::host::Result;
+use crate::host::error::{bail, error};
+use crate::host::text::{escape, kind_name};
+use crate::{ConfigError, Geometry, LITTLEFS_BLOCK_SIZE, VolumeKind, VolumeSpec};
+use std::prelude::rust_2024::*;
+
+const DEFAULT_LEN: u32 = 256;
+/// The longest key with a value of 1 KiB.
+const KEY_AND_VALUE: u32 = 64 + 1024;
+/// Halving a key volume's spare room this often leaves none.
+const NO_SPARE: u32 = 25;
+
+/// The volume table for `volumes`. One volume without a size takes the space that is left, and key
+/// volumes get as much room to grow as fits, up to about double.
+pub(super) fn specs(
+    geometry: &Geometry,
+    volumes: &[(&Volume, Content)],
+) -> Result<Vec<VolumeSpec>> {
+    let mut open =
+        volumes.iter().filter(|(volume, content)| takes_rest(volume, content, volumes.len()));
+    if let (Some((first, _)), Some((second, _))) = (open.next(), open.next()) {
+        let (first, second) = (escape(&first.name), escape(&second.name));
+        bail!(
+            Invalid,
+            "only one volume can take the space that is left; give `{first}` or `{second}` a `size`"
+        );
+    }
+    let table = |thrift, rest| -> Result<Vec<_>> {
+        let spec = |(volume, content): &(&Volume, Content)| {
+            let rest = takes_rest(volume, content, volumes.len()).then_some(rest);
+            spec(volume, content, thrift, rest).map_err(|error| error.at(volume.label()))
+        };
+        volumes.iter().map(spec).collect()
+    };
+    let fits = |thrift, rest| table(thrift, rest).is_ok_and(|table| geometry.check(&table).is_ok());
+    let Some(thrift) = (0..=NO_SPARE).find(|&thrift| fits(thrift, 0)) else {
+        let table = table(NO_SPARE, 0)?;
+        return geometry.check(&table).map(|()| table).map_err(|cause| explain(cause, volumes));
+    };
+    // A lone littlefs volume gets `max_blocks`, which firmware can compute as a constant.
+    let limit = match volumes {
+        [(volume, _)] if volume.kind == VolumeKind::Littlefs => {
+            geometry.max_blocks(LITTLEFS_BLOCK_SIZE) * LITTLEFS_BLOCK_SIZE
+        }
+        _ => geometry.size(),
+    };
+    let (mut rest, mut too_much) = (0, limit + 1);
+    while too_much - rest > 1 {
+        let middle = u32::midpoint(rest, too_much);
+        *if fits(thrift, middle) { &mut rest } else { &mut too_much } = middle;
+    }
+    table(thrift, rest)
+}
+
+fn takes_rest(volume: &Volume, content: &Content, volumes: usize) -> bool {
+    match volume.kind {
+        _ if volume.size.is_some() => false,
+        VolumeKind::Littlefs => volume.count.is_none(),
+        VolumeKind::Blocks | VolumeKind::Bytes => {
+            volume.count.is_none() && matches!(content, Content::Empty)
+        }
+        VolumeKind::Keys => volumes == 1,
+        _ => false,
+    }
+}
+
+/// `thrift` is how often spare room is halved, and `rest` is the size of an open volume.
+fn spec(volume: &Volume, content: &Content, thrift: u32, rest: Option<u32>) -> Result<VolumeSpec> {
+    let Volume { name, count, max_len, size, .. } = volume;
+    let needs = |key| error!(Invalid, "a {} volume needs `{key}`", kind_name(volume.kind));
+    let source_len = if let Content::Binary(bytes) = content { bytes.len() as u32 } else { 0 };
+    let len = max_len.unwrap_or(DEFAULT_LEN).max(1);
+    Ok(match volume.kind {
+        VolumeKind::Littlefs => {
+            let rest = rest.map_or(0, |rest| rest / LITTLEFS_BLOCK_SIZE);
+            VolumeSpec::littlefs(name, blocks(volume, LITTLEFS_BLOCK_SIZE)?.unwrap_or(rest.max(2)))
+        }
+        VolumeKind::Blocks => {
+            let default = rest.map_or(source_len.div_ceil(len), |rest| rest / len);
+            VolumeSpec::blocks(name, blocks(volume, len)?.unwrap_or(default.max(1)), len)
+        }
+        VolumeKind::Bytes => {
+            VolumeSpec::bytes(name, size.unwrap_or(rest.unwrap_or(source_len).max(1)), len)
+        }
+        VolumeKind::Keys => {
+            let lens = content.key_lens();
+            let (keys, longest, total) =
+                (lens.len() as u32, lens.iter().max(), lens.iter().sum::<u32>());
+            // Powers of two, so that a serial number's length seldom changes the other volumes.
+            let roomy = |used: u32, least: u32| {
+                used.max((2 * used).next_power_of_two().max(least) >> thrift).max(1)
+            };
+            let max_len =
+                max_len.unwrap_or(longest.copied().unwrap_or(1).max(KEY_AND_VALUE >> thrift));
+            let size = size.unwrap_or(roomy(total, 4096).max(rest.unwrap_or(0)));
+            VolumeSpec::keys(name, count.unwrap_or(roomy(keys, 64)), max_len, size)
+        }
+        VolumeKind::Queue => {
+            let full = count.map(|entries| entries.saturating_mul(len));
+            let size = size.or(full).ok_or_else(|| needs("size` or `entries"))?;
+            VolumeSpec::queue(name, count.unwrap_or(size.div_ceil(32)), len, size)
+        }
+        _ => VolumeSpec::objects(name, count.ok_or_else(|| needs("objects"))?, len),
+    })
+}
+
+/// The blocks that `volume` asks for, if it does.
+fn blocks(volume: &Volume, block_size: u32) -> Result<Option<u32>> {
+    match (volume.count, volume.size) {
+        (count, None) => Ok(count),
+        (_, Some(size)) if !size.is_multiple_of(block_size) => {
+            bail!(Invalid, "the size, {size}, is not a multiple of the block size, {block_size}")
+        }
+        (Some(count), Some(size)) if count != size / block_size => {
+            bail!(
+                Invalid,
+                "{count} blocks of {block_size} bytes are not {size} bytes; give only one of the two"
+            )
+        }
+        (_, Some(size)) => Ok(Some(size / block_size)),
+    }
+}
+
+fn explain(cause: ConfigError, volumes: &[(&Volume, Content)]) -> crate::host::Error {
+    match cause {
+        ConfigError::VolumeName(index) => {
+            error!(Invalid, "a name has 1 to 15 bytes, and no two are the same")
+                .at(volumes[index].0.label())
+        }
+        ConfigError::VolumeSize(index) => {
+            let (volume, content) = &volumes[index];
+            let error = error!(
+                Invalid,
+                "it is empty, or one of its items is larger than 4 KiB or than a segment holds"
+            );
+            content.at_longest_key(error).at(volume.label())
+        }
+        ConfigError::VolumesTooLarge { .. } | ConfigError::TooManyObjects => {
+            error!(NoSpace, "does not fit: {cause}")
+        }
+        _ => error!(Invalid, "{cause}"),
+    }
+}

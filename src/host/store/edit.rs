@@ -1,0 +1,128 @@
+//! Changing a store. A change is made on a copy, which is read back before it is kept.
+
+use super::contents::{Contents, Volume};
+use super::find::Layer;
+use super::{Store, no_such_path};
+use crate::host::error::bail;
+use crate::host::keys::{check_key, name_key};
+use crate::host::littlefs::{self, Change};
+use crate::host::partition::{self, HostFtl};
+use crate::host::problem::refuse;
+use crate::host::text::escape;
+use crate::host::tree::{join, normalize};
+use crate::host::{Entry, Result, Tree, read_file};
+use crate::{Access, VolumeSpec};
+use std::prelude::rust_2024::*;
+use std::{path::Path, vec};
+
+/// Every edit refuses a damaged store, and changes nothing if it fails.
+impl Store {
+    /// Copies a file or folder to `path`, or into it if that is a folder or ends in `/`. Missing
+    /// folders are made and files are replaced. Returns warnings.
+    pub fn put(
+        &mut self,
+        volume: Option<&str>,
+        source: impl AsRef<Path>,
+        path: &[u8],
+    ) -> Result<Vec<String>> {
+        let source = source.as_ref();
+        let into =
+            path.ends_with(b"/") || self.files(volume)?.data.get(path) == Some(&Entry::Folder);
+        let name = source.file_name().filter(|_| into).unwrap_or_default();
+        let path = normalize(&join(path, name.as_encoded_bytes()))?;
+        let (mut tree, mut warnings) = (Tree::default(), vec![]);
+        if source.is_dir() {
+            tree.graft(&path, Tree::read_folder(source, None, &mut warnings)?);
+        } else {
+            tree.insert(&path, Entry::File(read_file(source)?));
+        }
+        self.merge(volume, &tree, warnings)
+    }
+
+    /// Makes a folder and its parents, where they are missing. Returns warnings.
+    pub fn make_folder(&mut self, volume: Option<&str>, path: &[u8]) -> Result<Vec<String>> {
+        let mut tree = Tree::default();
+        tree.graft(&normalize(path)?, Tree::default());
+        self.merge(volume, &tree, vec![])
+    }
+
+    /// Removes a file or an empty folder.
+    pub fn remove(&mut self, volume: Option<&str>, path: &[u8]) -> Result<()> {
+        if self.files(volume)?.data.below(path).next().is_some() {
+            bail!(Invalid, "{}: the folder is not empty; remove it recursively", escape(path));
+        }
+        self.remove_all(volume, path)
+    }
+
+    /// Removes a file, or a folder with everything in it.
+    pub fn remove_all(&mut self, volume: Option<&str>, path: &[u8]) -> Result<()> {
+        let path = normalize(path)?;
+        if path.is_empty() {
+            bail!(Invalid, "the root cannot be removed");
+        }
+        self.files(volume)?.sound()?.get(&path).ok_or_else(|| no_such_path(&path))?;
+        self.change_files(volume, Change::Remove(&path))
+    }
+
+    /// Adds or replaces a key.
+    pub fn set_key(&mut self, volume: Option<&str>, key: &[u8], value: &[u8]) -> Result<()> {
+        check_key(key)?;
+        let name = self.select(volume, "keys", Volume::keys)?.0.summary.name.clone();
+        self.change_store(|ftl| Ok(ftl.keys(&name)?.set(key, value)?))
+            .map_err(|error| error.at(name_key(key)))
+    }
+
+    /// Removes a key, which must be there.
+    pub fn remove_key(&mut self, volume: Option<&str>, key: &[u8]) -> Result<()> {
+        self.key(volume, key)?;
+        let name = self.select(volume, "keys", Volume::keys)?.0.summary.name.clone();
+        self.change_store(|ftl| Ok(ftl.keys(&name)?.remove(key)?))
+    }
+
+    fn merge(
+        &mut self,
+        volume: Option<&str>,
+        tree: &Tree,
+        mut warnings: Vec<String>,
+    ) -> Result<Vec<String>> {
+        let (_, (disk, _)) = self.select(volume, "littlefs", Volume::files)?;
+        littlefs::check_names(tree, disk.shape, &mut warnings)?;
+        self.change_files(volume, Change::Merge(tree)).map(|()| warnings)
+    }
+
+    fn change_files(&mut self, volume: Option<&str>, change: Change<'_>) -> Result<()> {
+        refuse(&self.problems())?;
+        let (volume, (old, files)) = self.select(volume, "littlefs", Volume::files)?;
+        let new = littlefs::edit(old.clone(), files, change)?;
+        if let Layer::PlainLittlefs(_) = self.place.layer {
+            return self.adopt(new.bytes);
+        }
+        let (spec, old) = (
+            VolumeSpec::blocks(&volume.summary.name, old.shape.block_count, old.shape.block_size),
+            old.bytes.clone(),
+        );
+        self.change_store(|ftl| partition::write_blocks(ftl, &spec, &old, &new.bytes))
+    }
+
+    fn change_store(&mut self, change: impl FnOnce(&mut HostFtl<'_>) -> Result<()>) -> Result<()> {
+        refuse(&self.problems())?;
+        let Layer::Store { geometry, ram_words } = self.place.layer else {
+            bail!(Invalid, "the image is plain littlefs")
+        };
+        let mut bytes = self.place.bytes(&mut self.image).to_vec();
+        let mut ftl = partition::ftl(&mut bytes, geometry, ram_words, Access::ReadWrite);
+        ftl.mount()?;
+        change(&mut ftl)?;
+        ftl.seal()?;
+        self.adopt(bytes)
+    }
+
+    fn adopt(&mut self, mut bytes: Vec<u8>) -> Result<()> {
+        let contents = Contents::read(&mut bytes, self.place.layer, false)?;
+        let in_volumes = contents.volumes.iter().flat_map(|volume| &volume.problems);
+        refuse(contents.doubts.iter().chain(in_volumes).chain(&contents.bad_records))?;
+        self.place.bytes(&mut self.image).copy_from_slice(&bytes);
+        self.contents = contents;
+        Ok(())
+    }
+}

@@ -1,0 +1,118 @@
+"""Checks plain littlefs images against littlefs-python, in both directions.
+
+Usage: littlefs_python.py PATH_TO_NORLOG
+"""
+
+import random
+import subprocess
+import sys
+import tempfile
+import unittest
+from pathlib import Path
+
+from littlefs import LittleFS, UserContext
+
+NORLOG = Path(sys.argv.pop(1)).resolve()
+SIZE = 512 * 1024
+BLOCK_SIZES = [128, 256, 512, 4096, 8192]
+VERSIONS = {"2.0": 0x20000, "2.1": 0x20001}
+
+noise = random.Random(1).randbytes
+# A folder has no contents. Parents come first.
+TREE = {
+    "empty": b"",
+    "logs": None,
+    "www": None,
+    "www/café menu.txt": noise(300),
+    "www/img": None,
+    "www/img/logo.png": noise(70_000),
+    **{f"www/{n}": noise(n) for n in range(120)},
+}
+
+
+def mount(image, block_size, **options):
+    context = UserContext(buffer=bytearray(image))
+    fs = LittleFS(context, mount=False, block_size=block_size, block_count=SIZE // block_size, **options)
+    fs.mount()
+    return fs
+
+
+def read_all(fs):
+    tree = {}
+    for parent, folders, files in fs.walk("/"):
+        for name in folders:
+            tree[f"{parent}/{name}".lstrip("/")] = None
+        for name in files:
+            with fs.open(f"{parent}/{name}", "rb") as file:
+                tree[f"{parent}/{name}".lstrip("/")] = file.read()
+    return tree
+
+
+def write(fs, path, contents):
+    with fs.open(path, "wb") as file:
+        file.write(contents)
+
+
+class BothDirections(unittest.TestCase):
+    def setUp(self):
+        scratch = tempfile.TemporaryDirectory()
+        self.addCleanup(scratch.cleanup)
+        self.folder = Path(scratch.name)
+        self.image = self.folder / "a.bin"
+
+    def norlog(self, *arguments):
+        done = subprocess.run([NORLOG, *map(str, arguments)], cwd=self.folder, capture_output=True)
+        self.assertEqual(done.returncode, 0, done.stderr)
+        return done.stdout
+
+    def unpack(self):
+        out = Path(tempfile.mkdtemp(dir=self.folder))
+        self.norlog("unpack", self.image, "-o", out)
+        return {str(p.relative_to(out)): None if p.is_dir() else p.read_bytes() for p in out.rglob("*")}
+
+    def test_python_reads_and_changes_what_norlog_packs(self):
+        for path, contents in {"": None, **TREE}.items():
+            path = self.folder / "in" / path
+            path.mkdir() if contents is None else path.write_bytes(contents)
+        for block_size in BLOCK_SIZES:
+            with self.subTest(block_size=block_size):
+                self.norlog("pack", "in", "-o", self.image, "--raw", "--block-size", block_size, "--size", SIZE)
+                fs = mount(self.image.read_bytes(), block_size)
+                self.assertEqual(fs.fs_stat().disk_version, VERSIONS["2.0"])
+                self.assertEqual(read_all(fs), TREE)
+                write(fs, "logs/new", b"added")
+                self.image.write_bytes(fs.context.buffer)
+                self.assertIn(b"2.1", self.norlog("info", self.image))
+                self.assertEqual(self.unpack(), {**TREE, "logs/new": b"added"})
+
+    def test_norlog_reads_and_changes_what_python_writes(self):
+        (self.folder / "new").write_bytes(b"added")
+        for block_size in BLOCK_SIZES:
+            for name, version in VERSIONS.items():
+                with self.subTest(block_size=block_size, version=name):
+                    # A low block_cycles moves the root away from the first two blocks.
+                    fs = LittleFS(
+                        block_size=block_size, block_count=SIZE // block_size, disk_version=version, block_cycles=2
+                    )
+                    for path, contents in TREE.items():
+                        fs.mkdir(path) if contents is None else write(fs, path, contents)
+                    for _ in range(300):
+                        write(fs, "old", noise(40))
+                    fs.rename("old", "logs/old")
+                    fs.remove("logs/old")
+                    fs.setattr("empty", "t", b"time")
+                    self.image.write_bytes(fs.context.buffer)
+
+                    self.assertEqual(self.unpack(), TREE)
+                    self.assertEqual(self.norlog("cat", self.image, "www/img/logo.png"), TREE["www/img/logo.png"])
+                    self.assertEqual(len(self.norlog("ls", self.image).splitlines()), len(TREE))
+                    self.assertIn(name.encode(), self.norlog("info", self.image))
+                    self.norlog("check", self.image)
+
+                    self.norlog("put", self.image, "new")
+                    fs = mount(self.image.read_bytes(), block_size, disk_version=version)
+                    self.assertEqual(read_all(fs), {**TREE, "new": b"added"})
+                    self.assertEqual(fs.getattr("empty", "t"), b"time")
+
+
+unittest.main()

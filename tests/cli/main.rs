@@ -1,0 +1,13 @@
+//! The `norlog` command and the host library, run as users run them.
+#![cfg(unix)]
+
+mod build;
+mod damage;
+mod device;
+mod docs;
+mod edit;
+mod hostile;
+mod inspect;
+mod keys;
+mod pack;
+mod support;
