@@ -4,6 +4,7 @@ use super::{Data, Lanes, Transfer};
 
 /// An opcode and its framing, small enough to pass in a register.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[repr(align(4))]
 pub struct Command {
     opcode: u8,
     address: Address,
@@ -101,6 +102,9 @@ pub mod eu {
     pub const PROGRAM_QUAD: Command = Command::addressed(0x32).data_on(Lanes::Four);
     pub const SET_BURST_WRAP: Command =
         Command { address: Address::Wide, ..Command::wide(0x77, Lanes::Four) };
+    /// With an address of all ones, this also ends the continuous read mode that a boot loader may
+    /// have left on: the ones arrive as the mode byte (§6.2.4).
+    pub const WAKE: Command = Command::addressed(0xAB);
     pub const WRAP_OFF: u8 = 0x10;
     pub const VOLATILE_WRITE_ENABLE: Command = Command::bare(0x50);
     pub const READ_STATUS_2: Command = Command::bare(0x35);

@@ -43,8 +43,6 @@ pub enum Error<E> {
     QuadDisabled,
     /// The suspended operation rules out this access.
     Suspended,
-    /// Automatic ultra-deep power-down would clear the DataFlash buffer between calls.
-    BufferNotKept,
 }
 
 impl<E> Error<E> {
@@ -76,7 +74,6 @@ impl<E: fmt::Debug> fmt::Display for Error<E> {
             Self::Unsupported => "the chip or the bus does not have this mode",
             Self::QuadDisabled => "the chip's Quad Enable bit is clear",
             Self::Suspended => "the suspended operation rules out this access",
-            Self::BufferNotKept => "automatic ultra-deep power-down would clear the buffer",
         })
     }
 }

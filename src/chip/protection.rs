@@ -4,6 +4,8 @@ use super::status::eu;
 use super::{At25eu0021a, DataFlash, Part};
 use core::ops::Range;
 
+const CAPACITY: u32 = At25eu0021a::SPEC.capacity;
+
 pub(crate) fn overlaps(a: &Range<u32>, b: &Range<u32>) -> bool {
     a.start.max(b.start) < a.end.min(b.end)
 }
@@ -30,8 +32,7 @@ impl BlockProtect {
 
     /// Tables 6 and 7, by their "protected portion" column.
     pub fn range(self) -> Range<u32> {
-        const CAPACITY: u32 = At25eu0021a::SPEC.capacity;
-        let [from_bottom, fine, complement] = [0x08, 0x10, 0x20].map(|bit| self.0 & bit != 0);
+        let (from_bottom, fine, complement) = (self.0 & 8 != 0, self.0 & 16 != 0, self.0 & 32 != 0);
         let size = match (fine, self.0 & if fine { 7 } else { 3 }) {
             (_, 0) => 0,
             (true, 7) => CAPACITY,
@@ -45,20 +46,22 @@ impl BlockProtect {
     /// The setting that protects `wanted` and the least else, or that opens it and the least else.
     pub fn changed(self, wanted: &Range<u32>, protect: bool) -> Self {
         let now = self.range();
-        let (mut best, mut least_change) = (self, u32::MAX);
-        for setting in (0..64).map(Self) {
+        let (mut best, mut least_cost) = (self, u32::MAX);
+        // The present setting comes first, so that an equivalent one does not replace it.
+        for setting in (0..64).map(|bits| Self(self.0 ^ bits)) {
             let range = setting.range();
             let serves = if protect {
                 covers(&range, &now) && covers(&range, wanted)
             } else {
                 covers(&now, &range) && !overlaps(&range, wanted)
             };
-            let change = (range.end - range.start).abs_diff(now.end - now.start);
-            if serves && change < least_change {
-                (best, least_change) = (setting, change);
+            let size = range.end - range.start;
+            let cost = if protect { size } else { CAPACITY - size };
+            if serves && cost < least_cost {
+                (best, least_cost) = (setting, cost);
             }
         }
-        if least_change == 0 { self } else { best }
+        best
     }
 
     pub fn exactly(wanted: &Range<u32>) -> Option<Self> {

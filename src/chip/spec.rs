@@ -33,7 +33,8 @@ pub struct JedecId(pub [u8; 3]);
 impl JedecId {
     /// Whether this is what a bus with no chip on it reads.
     pub(crate) fn is_absent(self) -> bool {
-        matches!(self.0, [0, 0, 0] | [0xFF, 0xFF, 0xFF])
+        // Neither is a manufacturer's code, which has odd parity.
+        matches!(self.0[0], 0x00 | 0xFF)
     }
 }
 

@@ -48,13 +48,37 @@ pub mod dataflash {
     }
 }
 
-/// A status read, with the flags that every family has taken out.
+/// A status read, with the flags that every family has put in one place. It is two bytes so that a
+/// `Result` of it fits in a register.
 #[derive(Debug, Clone, Copy)]
 pub struct Status {
     /// The first byte.
     pub bits: u8,
-    pub busy: bool,
-    pub failed: bool,
-    /// Set by a wait that saw the chip at work.
-    pub was_busy: bool,
+    flags: u8,
+}
+
+impl Status {
+    const WAS_BUSY: u8 = 0x02;
+
+    /// `flags` has [`at25::BUSY`] and [`at25::FAILED`].
+    pub fn new(bits: u8, flags: u8) -> Self {
+        Self { bits, flags: flags & (at25::BUSY | at25::FAILED) }
+    }
+
+    pub fn after_busy(self) -> Self {
+        Self { flags: self.flags | Self::WAS_BUSY, ..self }
+    }
+
+    pub fn busy(self) -> bool {
+        self.flags & at25::BUSY != 0
+    }
+
+    pub fn failed(self) -> bool {
+        self.flags & at25::FAILED != 0
+    }
+
+    /// Whether the wait that this ended saw the chip at work.
+    pub fn was_busy(self) -> bool {
+        self.flags & Self::WAS_BUSY != 0
+    }
 }

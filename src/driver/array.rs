@@ -8,6 +8,9 @@ use crate::chip::{Data, Erase, Error, Part, Timing};
 use core::ops::Range;
 use embedded_storage::nor_flash::ErrorType;
 
+/// The bytes that one read of a read-back takes.
+const READ_BACK: u32 = 32;
+
 /// One program or erase command.
 #[derive(Debug)]
 pub(super) struct Change<'a> {
@@ -89,23 +92,23 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
     /// or ignored the command, which its failure flag does not show, so then the array decides.
     pub(super) async fn verify(&mut self, change: &Change<'_>, was_busy: bool) -> Result<(), B> {
         let status = self.complete(change.time).await?;
-        let was_busy = was_busy || status.was_busy;
+        let was_busy = was_busy || status.was_busy();
         let worn = if change.data.is_empty() { Error::EraseFailed } else { Error::ProgramFailed };
-        if status.failed {
+        if P::SPEC.failure_flag && status.failed() {
             return Err(self.confirm_failure(worn).await);
         }
-        if (was_busy && P::SPEC.failure_flag)
+        if (was_busy && P::SPEC.failure_flag && !self.always_read_back)
             || self.holds(self.read_command, &change.range, change.data).await?
         {
             return Ok(());
         }
-        Err(if was_busy { worn } else { self.lost(Error::Ignored) })
+        Err(if was_busy && !P::SPEC.failure_flag { worn } else { self.lost(Error::Ignored) })
     }
 
     /// Noise on the bus must not retire good cells, so the failure flag has to show twice.
     pub(super) async fn confirm_failure(&mut self, worn: Error<B::Error>) -> Error<B::Error> {
         match self.poll().await {
-            Ok(status) if status.failed => worn,
+            Ok(status) if status.failed() => worn,
             Ok(_) => self.lost(Error::Ignored),
             Err(error) => error,
         }
@@ -131,22 +134,27 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
         range: &Range<u32>,
         data: &[u8],
     ) -> Result<bool, B> {
-        let mut buffer = [0; 64];
+        // Any contents will do, and zeros would link in `memset`.
+        let mut buffer: [u8; READ_BACK as usize] = core::array::from_fn(|index| index as u8);
         let (mut offset, mut retried) = (range.start, false);
         while offset < range.end {
-            let chunk = &mut buffer[..(range.end - offset).min(64) as usize];
+            let chunk = &mut buffer[..(range.end - offset).min(READ_BACK) as usize];
             self.run(read, Self::address(offset), Data::Read(chunk)).await?;
-            let mut expected =
-                data.get((offset - range.start) as usize..).unwrap_or_default().iter();
-            let same = chunk.iter().all(|byte| byte == expected.next().unwrap_or(&0xFF));
-            self.check_alive().await?;
-            match (same, retried) {
-                (true, _) => offset += 64,
-                (false, false) => retried = true,
-                (false, true) => return Ok(false),
+            let expected = (offset - range.start) as usize..;
+            if chunk
+                .iter()
+                .zip(expected)
+                .all(|(&byte, at)| byte == data.get(at).map_or(0xFF, |b| *b))
+            {
+                offset += READ_BACK;
+            } else if retried {
+                break;
+            } else {
+                retried = true;
             }
         }
-        Ok(true)
+        self.check_alive().await?;
+        Ok(offset >= range.end)
     }
 
     /// Begins a call that changes `range`. A protected byte fails it before anything changes.
@@ -185,13 +193,12 @@ impl<P: Part, B: Bus, D: DelayNs> NorFlash for Driver<P, B, D> {
         for (offset, erase) in P::SPEC.erase_plan(from..to) {
             self.apply(&Self::erase_change(offset, erase)).await?;
         }
-        self.leave().await
+        Ok(())
     }
 
     async fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), B> {
         self.enter_to_change(&span(offset, bytes.len(), P::SPEC.capacity)?).await?;
-        self.program(offset, bytes).await?;
-        self.leave().await
+        self.program(offset, bytes).await
     }
 }
 

@@ -90,8 +90,7 @@ impl<B: Bus, D: DelayNs> Driver<At25eu0021a, B, D> {
         let setting = BlockProtect::exactly(&range).ok_or(Error::NotAligned)?;
         self.enter().await?;
         let now = self.status_pair().await?;
-        self.write_status_pair(setting.into_status(now), persistence).await?;
-        self.leave().await
+        self.write_status_pair(setting.into_status(now), persistence).await
     }
 
     /// Locks the status registers until power-off, whatever the WP pin does.
@@ -110,8 +109,7 @@ impl<B: Bus, D: DelayNs> Driver<At25eu0021a, B, D> {
         self.enter().await?;
         let [first, second] = self.status_pair().await?;
         let value = [first & !LOCKED | srp0, second & CARRIED | LOCKED_DOWN];
-        self.store_status_pair(value, persistence).await?;
-        self.leave().await
+        self.store_status_pair(value, persistence).await
     }
 
     /// Turns the WP and HOLD pins into data lanes, or back. The setting is non-volatile, and is
@@ -129,8 +127,7 @@ impl<B: Bus, D: DelayNs> Driver<At25eu0021a, B, D> {
         if !enabled && self.program_command.lanes == Lanes::Four {
             self.program_command = command::PROGRAM;
         }
-        self.set_status_2_bit(QUAD_ENABLED, enabled).await?;
-        self.leave().await
+        self.set_status_2_bit(QUAD_ENABLED, enabled).await
     }
 
     pub(super) async fn set_status_2_bit(&mut self, bit: u8, set: bool) -> Result<(), B> {
@@ -155,7 +152,7 @@ impl<B: Bus, D: DelayNs> Driver<At25eu0021a, B, D> {
             let now = self.fetch_byte(eu::READ_STATUS_3, 0).await?;
             ensure(now & RESET_PIN == wanted, Error::Locked)?;
         }
-        self.leave().await
+        Ok(())
     }
 
     /// Reads on four lanes from `offset`, wrapping within its aligned section, as a cache fills a
@@ -173,7 +170,7 @@ impl<B: Bus, D: DelayNs> Driver<At25eu0021a, B, D> {
         self.fetch(eu::READ_QUAD_IO, offset, bytes).await?;
         self.send(eu::SET_BURST_WRAP, 0, &[eu::WRAP_OFF]).await?;
         self.link = Link::Ready;
-        self.leave().await
+        Ok(())
     }
 
     /// Reads the JESD216 parameter tables, on parts that were ordered with them.

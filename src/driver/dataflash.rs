@@ -1,6 +1,6 @@
 //! The DataFlash's buffer, protection register and page size.
 
-use super::{Bus, DelayNs, Depth, Driver, Result, ensure, span, twin};
+use super::{Bus, DelayNs, Driver, Result, ensure, span, twin};
 use crate::chip::command::{self, Command, dataflash as op};
 use crate::chip::status::dataflash::{DIFFERS, PROTECTING};
 use crate::chip::{DataFlash, Error, Part, Sectors, Timing};
@@ -51,9 +51,9 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
         self.enter_to_change(&range).await?;
         self.issue(command, Self::address(offset), data).await?;
         let status = self.complete(time).await?;
-        let outcome = if status.failed {
+        let outcome = if status.failed() {
             Err(self.confirm_failure(Error::ProgramFailed).await)
-        } else if status.was_busy {
+        } else if status.was_busy() && !self.always_read_back {
             Ok(())
         } else {
             // It may have ignored the command, and then the buffer lacks `data` too.
@@ -62,8 +62,7 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
                 && self.with_page(op::COMPARE, page).await? & DIFFERS == 0;
             if took { Ok(()) } else { Err(self.lost(Error::Ignored)) }
         };
-        self.blame_protection(&range, outcome).await?;
-        self.leave().await
+        self.blame_protection(&range, outcome).await
     }
 
     /// Loads or compares a page, and returns the status.
@@ -103,9 +102,7 @@ impl<P: DataFlash, B: Bus, D: DelayNs> Driver<P, B, D> {
     /// The sectors that are protected while protection is on or the WP pin is low.
     pub async fn read_protection_register(&mut self) -> Result<Sectors, B> {
         self.enter().await?;
-        let marked = self.marked_sectors().await?;
-        self.leave().await?;
-        Ok(marked)
+        self.marked_sectors().await
     }
 
     /// Marks exactly `sectors`, for [`protect`](Self::protect) or the WP pin to protect. The
@@ -117,19 +114,18 @@ impl<P: DataFlash, B: Bus, D: DelayNs> Driver<P, B, D> {
             self.complete(REGISTER_ERASE).await?;
             ensure(self.marked_sectors().await? == Sectors::ALL, Error::Locked)?;
             self.issue(op::CONFIGURE, op::PROGRAM_PROTECTION, &sectors.to_register()).await?;
-            let was_busy = self.complete(P::SPEC.page_program).await?.was_busy;
+            let was_busy = self.complete(P::SPEC.page_program).await?.was_busy();
             let error = if was_busy { Error::ProgramFailed } else { Error::Locked };
             ensure(self.marked_sectors().await? == sectors, error)?;
         }
-        self.leave().await
+        Ok(())
     }
 
     /// Erases everything with the chip erase command. `erase` is faster, sector by sector.
     pub async fn erase_chip(&mut self) -> Result<(), B> {
         let change = Self::erase_change(0, P::SPEC.erases.last().ok_or(Error::Unsupported)?);
         self.enter_to_change(&change.range).await?;
-        self.apply(&change).await?;
-        self.leave().await
+        self.apply(&change).await
     }
 
     /// Reads from `offset`, wrapping at the end of its page.
@@ -140,7 +136,7 @@ impl<P: DataFlash, B: Bus, D: DelayNs> Driver<P, B, D> {
 
     /// Reads the buffer, with the low-frequency opcode if the read mode is such a one.
     pub async fn read_buffer(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), B> {
-        self.check_buffer(offset, bytes.len())?;
+        span(offset, bytes.len(), P::SPEC.page_size)?;
         let fast = self.read_command == command::READ;
         let command = if fast { op::READ_BUFFER } else { op::READ_BUFFER_LOW_FREQUENCY };
         self.query(command, offset, bytes).await
@@ -148,14 +144,13 @@ impl<P: DataFlash, B: Bus, D: DelayNs> Driver<P, B, D> {
 
     /// Writes into the buffer.
     pub async fn write_buffer(&mut self, offset: u32, bytes: &[u8]) -> Result<(), B> {
-        self.check_buffer(offset, bytes.len())?;
+        span(offset, bytes.len(), P::SPEC.page_size)?;
         if bytes.is_empty() {
             return Ok(());
         }
         self.enter().await?;
         self.send(op::WRITE_BUFFER, offset, bytes).await?;
-        self.check_alive().await?;
-        self.leave().await
+        self.check_alive().await
     }
 
     /// Copies a page into the buffer.
@@ -170,14 +165,12 @@ impl<P: DataFlash, B: Bus, D: DelayNs> Driver<P, B, D> {
 
     /// Programs the buffer into an erased page.
     pub async fn program_from_buffer(&mut self, page: u32) -> Result<(), B> {
-        self.check_buffer(0, 0)?;
         Self::check_page(page)?;
         self.program_page(op::BUFFER_TO_ERASED_PAGE, page, &[], P::SPEC.page_program).await
     }
 
     /// Erases a page and programs the buffer into it.
     pub async fn replace_from_buffer(&mut self, page: u32) -> Result<(), B> {
-        self.check_buffer(0, 0)?;
         Self::check_page(page)?;
         self.program_page(op::BUFFER_TO_PAGE, page, &[], ERASE_AND_PROGRAM).await
     }
@@ -192,9 +185,6 @@ impl<P: DataFlash, B: Bus, D: DelayNs> Driver<P, B, D> {
     /// Replaces bytes, erased or not, and keeps the rest of each page that they lie in.
     pub async fn read_modify_write(&mut self, mut offset: u32, mut bytes: &[u8]) -> Result<(), B> {
         self.enter_to_change(&span(offset, bytes.len(), P::SPEC.capacity)?).await?;
-        if bytes.is_empty() {
-            return self.leave().await;
-        }
         while !bytes.is_empty() {
             let data = self.program_change(offset, bytes).data;
             self.program_page(op::REWRITE, offset, data, ERASE_AND_PROGRAM).await?;
@@ -209,17 +199,9 @@ impl<P: DataFlash, B: Bus, D: DelayNs> Driver<P, B, D> {
         self.auto_rewrite(page).await
     }
 
-    fn check_buffer(&self, offset: u32, len: usize) -> Result<(), B> {
-        span(offset, len, P::SPEC.page_size)?;
-        ensure(self.auto_sleep != Some(Depth::UltraDeep), Error::BufferNotKept)
-    }
-
     async fn buffer_and_page(&mut self, command: Command, page: u32) -> Result<u8, B> {
-        self.check_buffer(0, 0)?;
         Self::check_page(page)?;
         self.enter().await?;
-        let status = self.with_page(command, page).await?;
-        self.leave().await?;
-        Ok(status)
+        self.with_page(command, page).await
     }
 }

@@ -1,10 +1,12 @@
 //! Sending commands, waiting for them, and finding the chip in whatever state it was left.
+//!
+//! The `inline(never)` hints keep firmware small.
 
 use super::{Bus, DelayNs, Depth, Driver, Result, ensure, twin};
 use crate::chip::command::{self, Command, at25, dataflash, eu};
 use crate::chip::spec::Family;
 use crate::chip::status::{self, Status};
-use crate::chip::{Data, Error, JedecId, Part, Timing};
+use crate::chip::{Data, Error, JedecId, Lanes, Part, Timing};
 
 /// The longest that any of the chips is deaf after power-up, a reset or a wake-up.
 pub(super) const DEAF_US: u32 = 300;
@@ -34,22 +36,15 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
         match self.link {
             Link::Ready => {}
             Link::Asleep(depth) => self.wake(depth).await?,
-            Link::Busy => self.tidy().await?,
-            Link::Unknown => {
-                self.identify().await?;
+            Link::Busy | Link::Unknown => {
+                if self.link == Link::Unknown {
+                    self.identify().await?;
+                }
                 self.tidy().await?;
             }
         }
         self.link = Link::Ready;
-        self.restore_volatile().await
-    }
-
-    /// Ends a call that succeeded.
-    pub(super) async fn leave(&mut self) -> Result<(), B> {
-        match self.auto_sleep {
-            Some(depth) => self.power_down(depth).await,
-            None => Ok(()),
-        }
+        Ok(())
     }
 
     async fn identify(&mut self) -> Result<(), B> {
@@ -75,7 +70,7 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
             self.resume_if_suspended().await?;
         }
         self.idle_status().await?;
-        if P::SPEC.family == Family::At25eu && self.read_command == eu::READ_QUAD_IO {
+        if P::SPEC.family == Family::At25eu && self.read_command.lanes == Lanes::Four {
             self.send(eu::SET_BURST_WRAP, 0, &[eu::WRAP_OFF]).await?;
         }
         if P::SPEC.family != Family::DataFlash {
@@ -95,10 +90,12 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
     }
 
     /// Sends an opcode alone.
+    #[inline(never)]
     pub(super) async fn order(&mut self, command: Command) -> Result<(), B> {
         self.send(command, 0, &[]).await
     }
 
+    #[inline(never)]
     pub(super) async fn send(
         &mut self,
         command: Command,
@@ -141,8 +138,7 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
             return Ok(());
         }
         self.enter().await?;
-        self.fetch(command, address, bytes).await?;
-        self.leave().await
+        self.fetch(command, address, bytes).await
     }
 
     /// Asks an idle chip for its manufacturer, which no stuck bus can imitate.
@@ -153,6 +149,7 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
     }
 
     /// Notes that the chip may have lost power, so that the next call starts afresh.
+    #[inline(never)]
     pub(super) fn lost(&mut self, error: Error<B::Error>) -> Error<B::Error> {
         self.link = Link::Unknown;
         self.warm = false;
@@ -161,16 +158,15 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
 
     pub(super) async fn poll(&mut self) -> Result<Status, B> {
         let mut bytes = [0; 2];
-        let (busy, failed, plausible);
+        let (flags, plausible);
         if P::SPEC.family == Family::DataFlash {
             use status::dataflash::{DENSITY, DENSITY_2_MBIT, FAILED, READY};
             self.run(dataflash::READ_STATUS, 0, Data::Read(&mut bytes)).await?;
-            (busy, failed) = (bytes[0] & READY == 0, bytes[1] & FAILED != 0);
+            flags = u8::from(bytes[0] & READY == 0) | bytes[1] & FAILED;
             plausible = bytes[0] & DENSITY == DENSITY_2_MBIT;
         } else {
-            use status::at25::{BUSY, FAILED};
             self.run(at25::READ_STATUS, 0, Data::Read(&mut bytes[..1])).await?;
-            (busy, failed) = (bytes[0] & BUSY != 0, P::SPEC.failure_flag && bytes[0] & FAILED != 0);
+            flags = if P::SPEC.failure_flag { bytes[0] } else { bytes[0] & status::at25::BUSY };
             // Only a part whose every status bit is a setting can read FFh.
             plausible = bytes[0] != 0xFF || P::SPEC.family == Family::At25eu;
             if bytes[0] == 0 {
@@ -180,7 +176,7 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
         if !plausible {
             return Err(self.lost(Error::NoChip));
         }
-        Ok(Status { bits: bytes[0], busy, failed, was_busy: false })
+        Ok(Status::new(bytes[0], flags))
     }
 
     /// Sleeps until the chip is idle. The first poll comes at once, to see that it began at all.
@@ -188,8 +184,8 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
         let mut waited_us = 0;
         loop {
             let status = self.poll().await?;
-            if !status.busy {
-                return Ok(Status { was_busy: waited_us > 0, ..status });
+            if !status.busy() {
+                return Ok(if waited_us > 0 { status.after_busy() } else { status });
             }
             let Some(sleep_us) = next_sleep(waited_us, time) else {
                 let stuck = P::SPEC.family == Family::At25eu && status.bits == 0xFF;
@@ -200,12 +196,13 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
         }
     }
 
+    #[inline(never)]
     pub(super) async fn idle_status(&mut self) -> Result<Status, B> {
         self.wait(P::SPEC.any_operation).await
     }
 
     pub(super) async fn warm_up(&mut self) {
-        if !self.warm {
+        if P::SPEC.power_up_us > 0 && !self.warm {
             self.delay.delay_us(P::SPEC.power_up_us).await;
             self.warm = true;
         }
@@ -251,7 +248,6 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
             Family::At25eu => bytes = self.status_pair().await?,
             Family::DataFlash => self.fetch(dataflash::READ_STATUS, 0, &mut bytes).await?,
         }
-        self.leave().await?;
         Ok(bytes)
     }
 }

@@ -2,6 +2,7 @@
 
 mod array;
 mod at25eu;
+mod auto_sleep;
 mod dataflash;
 mod link;
 mod modes;
@@ -9,11 +10,14 @@ mod pending;
 mod power;
 mod probe;
 mod protect;
+mod refreshed;
 mod security;
 mod sequential;
 
+pub use auto_sleep::AutoSleep;
 pub use pending::{Pending, Suspended};
 pub use probe::probe;
+pub use refreshed::Refreshed;
 
 use super::{Bus, DelayNs, Flash, NorFlash, ReadNorFlash, twin};
 use crate::chip::command::{self, Command};
@@ -21,7 +25,7 @@ use crate::chip::{Error, Part};
 use core::marker::PhantomData;
 use core::ops::Range;
 use link::Link;
-use power::{Depth, Volatile};
+use power::Depth;
 
 type Result<T, B> = core::result::Result<T, Error<<B as Bus>::Error>>;
 
@@ -51,9 +55,7 @@ pub struct Driver<P, B, D> {
     link: Link,
     /// The time from power-up to the first write has passed.
     warm: bool,
-    auto_sleep: Option<Depth>,
-    /// Settings that ultra-deep power-down cleared and that have yet to be put back.
-    to_restore: Option<Volatile>,
+    always_read_back: bool,
     read_command: Command,
     program_command: Command,
     rewrite_limit: u32,
@@ -70,8 +72,7 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
             delay,
             link: Link::Unknown,
             warm: false,
-            auto_sleep: None,
-            to_restore: None,
+            always_read_back: false,
             read_command: command::READ,
             program_command: command::PROGRAM,
             rewrite_limit: u32::MAX,
@@ -85,12 +86,19 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
         Self { warm: true, ..self }
     }
 
+    /// Reads back every `write` and `erase`, even on a chip with a failure flag. Use it where the
+    /// chip's supply can dip while the host runs on: the AT25DN011 and AT25PE20 then come back
+    /// looking as if they had finished.
+    #[must_use]
+    pub fn with_read_back(self) -> Self {
+        Self { always_read_back: true, ..self }
+    }
+
     /// Wakes the chip, lets it finish whatever it is doing, and checks its ID. It changes no
     /// stored data and no protection.
     pub async fn start(&mut self) -> Result<(), B> {
         self.link = Link::Unknown;
-        self.enter().await?;
-        self.leave().await
+        self.enter().await
     }
 
     /// Gives back the bus and the delay.

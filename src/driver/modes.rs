@@ -26,7 +26,7 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
             self.send(eu::SET_BURST_WRAP, 0, &[eu::WRAP_OFF]).await?;
         }
         self.read_command = command;
-        self.leave().await
+        Ok(())
     }
 
     /// Chooses the lanes that carry the data of a write, if the chip and the bus both have them.
@@ -38,7 +38,7 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
             Lanes::Two => command::PROGRAM_DUAL,
             Lanes::Four => eu::PROGRAM_QUAD,
         };
-        self.leave().await
+        Ok(())
     }
 
     pub(super) async fn enter_with_lanes(&mut self, lanes: Lanes) -> Result<(), B> {

@@ -61,7 +61,7 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
     async fn begin<'a>(&'a mut self, mut change: Change<'a>) -> Result<Pending<'a, P, B, D>, B> {
         self.enter_to_change(&change.range).await?;
         self.issue(change.command, change.address, change.data).await?;
-        let was_busy = self.poll().await?.busy;
+        let was_busy = self.poll().await?.busy();
         change.time = change.time.under_way();
         Ok(Pending { driver: self, change, was_busy, was_suspended: false })
     }
@@ -72,15 +72,14 @@ impl<P: Part, B: Bus, D: DelayNs> Pending<'_, P, B, D> {
     /// Whether [`finish`](Self::finish) would find the chip done. It resumes a suspended operation.
     pub async fn is_done(&mut self) -> Result<bool, B> {
         self.carry_on().await?;
-        Ok(!self.driver.poll().await?.busy)
+        Ok(!self.driver.poll().await?.busy())
     }
 
     /// Waits for the operation and checks it, as `write` and `erase` do.
     pub async fn finish(mut self) -> Result<(), B> {
         self.carry_on().await?;
         let outcome = self.driver.verify(&self.change, self.was_busy).await;
-        self.driver.blame_protection(&self.change.range, outcome).await?;
-        self.driver.leave().await
+        self.driver.blame_protection(&self.change.range, outcome).await
     }
 
     async fn carry_on(&mut self) -> Result<(), B> {
@@ -131,7 +130,7 @@ impl<B: Bus, D: DelayNs> Pending<'_, At25eu0021a, B, D> {
         ensure(end - start < spec.capacity, Error::Unsupported)?;
         self.carry_on().await?;
         self.was_suspended = true;
-        if self.driver.poll().await?.busy {
+        if self.driver.poll().await?.busy() {
             self.driver.order(eu::SUSPEND).await?;
             self.driver.wait(SUSPEND).await?;
         }
@@ -163,7 +162,7 @@ impl<B: Bus, D: DelayNs> Suspended<'_, B, D> {
         while !bytes.is_empty() {
             let change = self.driver.program_change(offset, bytes);
             self.driver.issue(change.command, change.address, change.data).await?;
-            let was_busy = self.driver.wait(change.time).await?.was_busy;
+            let was_busy = self.driver.wait(change.time).await?.was_busy();
             let took = self.driver.holds(command::READ, &change.range, change.data).await?;
             ensure(took, if was_busy { Error::ProgramFailed } else { Error::Ignored })?;
             offset = change.range.end;

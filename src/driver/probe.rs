@@ -2,7 +2,7 @@
 
 use super::link::{DEAF_US, next_sleep};
 use super::{Bus, DelayNs, Result, twin};
-use crate::chip::command::{self, Command, at25, dataflash};
+use crate::chip::command::{self, Command, at25, dataflash, eu};
 use crate::chip::{At25df081, Chip, Data, Error, JedecId, Part, status};
 
 /// The longest that a chip hides its ID without showing as busy to 05h: the DataFlash, while it
@@ -14,7 +14,8 @@ const SILENT_US: u32 = 35_000;
 #[twin]
 pub async fn probe<B: Bus>(bus: &mut B, delay: &mut impl DelayNs) -> Result<Chip, B> {
     delay.delay_us(DEAF_US).await;
-    bus.run(command::WAKE.transfer(0, Data::None)).await.map_err(Error::Bus)?;
+    // The other chips ignore what follows this opcode.
+    bus.run(eu::WAKE.transfer(0xFF_FFFF, Data::None)).await.map_err(Error::Bus)?;
     delay.delay_us(DEAF_US).await;
 
     let (mut waited_us, mut gave_up) = (0, false);

@@ -48,9 +48,7 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
     pub async fn is_protected(&mut self, range: Range<u32>) -> Result<bool, B> {
         Self::check_bounds(&range)?;
         self.enter().await?;
-        let protected = self.protects(&range).await?;
-        self.leave().await?;
-        Ok(protected)
+        self.protects(&range).await
     }
 
     pub(super) async fn check_writable(&mut self, range: &Range<u32>) -> Result<(), B> {
@@ -131,7 +129,7 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
                 }
             }
         }
-        self.leave().await
+        Ok(())
     }
 
     async fn set_global_protection(&mut self, protect: bool) -> Result<(), B> {
@@ -148,7 +146,7 @@ impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
             let status = self.write_status(at25::WRITE_STATUS, &[value]).await?;
             ensure(status & SECTORS_PROTECTED == wanted, Error::Ignored)?;
         }
-        self.leave().await
+        Ok(())
     }
 
     /// Sets or clears bits of the first status byte, and leaves the protection otherwise as it is.
@@ -186,7 +184,6 @@ impl<P: ProtectionLock, B: Bus, D: DelayNs> Driver<P, B, D> {
 
     async fn set_lock(&mut self, locked: bool) -> Result<(), B> {
         self.enter().await?;
-        self.set_status_bits(LOCKED, locked).await?;
-        self.leave().await
+        self.set_status_bits(LOCKED, locked).await
     }
 }

@@ -52,9 +52,8 @@ impl<P: Otp, B: Bus, D: DelayNs> Driver<P, B, D> {
         ensure(self.holds(at25::READ_OTP, &register, &[]).await?, Error::Locked)?;
         self.issue(at25::PROGRAM_OTP, 0, bytes).await?;
         let status = self.complete(OTP_PROGRAM).await?;
-        let error = if status.was_busy { Error::ProgramFailed } else { Error::Locked };
-        ensure(self.holds(at25::READ_OTP, &register, bytes).await?, error)?;
-        self.leave().await
+        let error = if status.was_busy() { Error::ProgramFailed } else { Error::Locked };
+        ensure(self.holds(at25::READ_OTP, &register, bytes).await?, error)
     }
 }
 
@@ -107,7 +106,7 @@ impl<B: Bus, D: DelayNs> Driver<At25eu0021a, B, D> {
                 ensure(took, Error::ProgramFailed)?;
             }
         }
-        self.leave().await
+        Ok(())
     }
 
     /// Erases a security register, and reads it back.
@@ -116,8 +115,7 @@ impl<B: Bus, D: DelayNs> Driver<At25eu0021a, B, D> {
         self.enter_unlocked(register).await?;
         self.change_security(eu::ERASE_SECURITY, low.start, &[], SECURITY_ERASE).await?;
         let blank = self.holds(eu::READ_SECURITY, &(low.start..high.end), &[]).await?;
-        ensure(blank, Error::EraseFailed)?;
-        self.leave().await
+        ensure(blank, Error::EraseFailed)
     }
 
     /// Whether a security register is read-only for ever.
@@ -135,8 +133,7 @@ impl<B: Bus, D: DelayNs> Driver<At25eu0021a, B, D> {
         _: Irreversible,
     ) -> Result<(), B> {
         self.enter().await?;
-        self.set_status_2_bit(lock_bit(register), true).await?;
-        self.leave().await
+        self.set_status_2_bit(lock_bit(register), true).await
     }
 
     async fn enter_unlocked(&mut self, register: SecurityRegister) -> Result<(), B> {

@@ -12,8 +12,7 @@ impl<P: SequentialProgram, B: Bus, D: DelayNs> Driver<P, B, D> {
         let range = span(offset, bytes.len(), P::SPEC.capacity)?;
         self.enter_to_change(&range).await?;
         let outcome = self.program_bytes(&range, bytes).await;
-        self.blame_protection(&range, outcome).await?;
-        self.leave().await
+        self.blame_protection(&range, outcome).await
     }
 
     async fn program_bytes(&mut self, range: &Range<u32>, bytes: &[u8]) -> Result<(), B> {
@@ -24,7 +23,7 @@ impl<P: SequentialProgram, B: Bus, D: DelayNs> Driver<P, B, D> {
                 0 => self.issue(at25::SEQUENTIAL_FIRST, range.start, &[byte]).await?,
                 _ => self.send(at25::SEQUENTIAL_NEXT, 0, &[byte]).await?,
             }
-            failed = self.wait(time).await?.failed;
+            failed = self.wait(time).await?.failed();
             if failed {
                 break;
             }
