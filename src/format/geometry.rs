@@ -165,7 +165,7 @@ impl Geometry {
     pub(crate) fn stamp(&self, segment: Segment, slot: Slot) -> Addr {
         let before_body = match slot {
             Slot::Header => self.body,
-            later => (4 - later as u32) * self.pad(stamp::LEN),
+            later => (4 - (later as u32).min(3)) * self.pad(stamp::LEN),
         };
         self.start(segment) + (self.body - before_body)
     }

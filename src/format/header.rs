@@ -1,7 +1,7 @@
 //! The segment header. The newest one describes the whole store.
 
 use super::checkpoint::Checkpoint;
-use super::geometry::{Geometry, MAX_CLOCKS, MAX_SEGMENTS};
+use super::geometry::{Geometry, MAX_SEGMENTS};
 use super::stamp::{self, Slot, Stamp};
 use super::{Addr, Reader, Segment, Seq, VERSION, Writer, crc32};
 use crate::bytes::{copy, flip, part, single_byte_errors};
@@ -9,6 +9,7 @@ use crate::bytes::{copy, flip, part, single_byte_errors};
 /// The stamp and the geometry, from which the rest of the length follows.
 pub(crate) const INTRO_LEN: usize = stamp::LEN as usize + Geometry::LEN;
 const FIELDS_LEN: u32 = 20;
+const ERASES_AT: usize = INTRO_LEN + 5;
 pub(crate) const MAX_ERASES: u32 = 0xFF_FFFF;
 /// Operation counters are stored, and compared, modulo 2^24.
 pub(crate) const CLOCK_MASK: u32 = 0xFF_FFFF;
@@ -25,7 +26,7 @@ const fn set_len(geometry: &Geometry) -> u32 {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(crate) struct Header {
     pub seq: Seq,
-    /// The newest live segment when this one was written.
+    /// The head when this one was opened.
     pub parent: Seq,
     pub segment: Segment,
     pub erases: u32,
@@ -42,8 +43,6 @@ pub(crate) struct Header {
     /// The segments that make up the log. No other is read, and only others are erased.
     pub in_use: SegmentSet,
     pub retired: SegmentSet,
-    /// Program and erase operations so far, for each group of DataFlash sectors.
-    pub clocks: [u32; MAX_CLOCKS],
 }
 
 impl Header {
@@ -70,6 +69,17 @@ impl Header {
         })
     }
 
+    /// The erase count in an intact header.
+    pub fn erases(bytes: &[u8]) -> u32 {
+        Reader::new(part(bytes, ERASES_AT, 3)).uint(3)
+    }
+
+    /// The program and erase operations so far in one group of DataFlash sectors.
+    pub fn clock(bytes: &[u8], geometry: &Geometry, index: usize) -> u32 {
+        let first = (len(geometry) - 4 - 3 * geometry.clocks()) as usize;
+        Reader::new(part(bytes, first + 3 * index, 3)).uint(3)
+    }
+
     /// Parses an intact header of `geometry` in place, since a header is large for a small stack.
     pub fn parse(&mut self, bytes: &[u8], geometry: &Geometry) -> Option<()> {
         self.seq = Stamp::parse(bytes, Slot::Header).filter(|stamp| stamp.version == VERSION)?.seq;
@@ -89,15 +99,13 @@ impl Header {
         }
         copy(&mut self.in_use.0, fields.bytes(set_len(geometry) as usize));
         copy(&mut self.retired.0, fields.bytes(set_len(geometry) as usize));
-        for clock in self.clocks.iter_mut().take(geometry.clocks() as usize) {
-            *clock = fields.uint(3);
-        }
+
         let inside = u32::from(self.segment.max(self.spare).0) < geometry.segments();
         (inside && self.in_use.contains(self.segment) && !self.in_use.contains(self.spare))
             .then_some(())
     }
 
-    pub fn emit(&self, geometry: &Geometry, out: &mut Writer<'_>) {
+    pub fn emit(&self, geometry: &Geometry, clocks: &[u32], out: &mut Writer<'_>) {
         Stamp::emit(self.seq, Slot::Header, out);
         geometry.emit(out);
         out.uint(4, self.parent.0);
@@ -114,7 +122,7 @@ impl Header {
         }
         out.bytes(part(&self.in_use.0, 0, set_len(geometry) as usize));
         out.bytes(part(&self.retired.0, 0, set_len(geometry) as usize));
-        for &clock in self.clocks.iter().take(geometry.clocks() as usize) {
+        for &clock in clocks.iter().take(geometry.clocks() as usize) {
             out.uint(3, clock);
         }
         out.uint(4, crc32(out.written()));

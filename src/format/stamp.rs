@@ -5,7 +5,7 @@ use super::{Reader, Seq, VERSION, Writer, crc32};
 pub(crate) const LEN: u32 = 9;
 
 /// Which stamp. Each is programmed only after the one before it has finished.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Slot {
     /// Begins the header, which follows the erase and the segment's first records.
     Header = 0,
@@ -15,6 +15,8 @@ pub(crate) enum Slot {
     Live = 2,
     /// The next segment of the log is live.
     Continued = 3,
+    /// In place of `Continued`: the log ends here, with an `End` marker.
+    Sealed = 4,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

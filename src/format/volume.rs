@@ -55,12 +55,11 @@ pub enum VolumeKind {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct VolumeSpec {
+    /// Padded with zeros. A name that can't be stored so is left empty, which `format` refuses.
     name: [u8; MAX_NAME],
-    /// Zero for a name that is too long, which `format` refuses.
-    name_len: u8,
     kind: VolumeKind,
     max_len: u16,
-    count: u32,
+    count: u16,
     bytes: u32,
 }
 
@@ -106,10 +105,10 @@ impl VolumeSpec {
     const fn new(name: &[u8], kind: VolumeKind, count: u32, max_len: u32, bytes: u32) -> Self {
         let mut spec = Self {
             name: [0; MAX_NAME],
-            name_len: 0,
+
             kind,
             max_len: min(max_len, u16::MAX as u32) as u16,
-            count: min(count, 1 << 20),
+            count: min(count, u16::MAX as u32) as u16,
             bytes: min(min(bytes, count.saturating_mul(max_len)), 1 << 25),
         };
         let mut len = 0;
@@ -117,7 +116,9 @@ impl VolumeSpec {
             spec.name[len] = name[len];
             len += 1;
         }
-        spec.name_len = len as u8;
+        if spec.name_len() != name.len() {
+            spec.name[0] = 0;
+        }
         spec
     }
 
@@ -133,7 +134,7 @@ impl VolumeSpec {
 
     /// The number of objects, blocks, key slots or queue entries.
     pub const fn count(&self) -> u32 {
-        self.count
+        self.count as u32
     }
 
     /// The size of a block, or the limit of an object, queue entry, or key with its value.
@@ -147,7 +148,16 @@ impl VolumeSpec {
     }
 
     pub(crate) fn name_bytes(&self) -> &[u8] {
-        part(&self.name, 0, self.name_len.into())
+        part(&self.name, 0, self.name_len())
+    }
+
+    #[inline(never)]
+    const fn name_len(&self) -> usize {
+        let mut len = 0;
+        while len < MAX_NAME && self.name[len] != 0 {
+            len += 1;
+        }
+        len
     }
 
     /// The bytes that the volume itself puts at the start of each object.
@@ -164,7 +174,7 @@ impl VolumeSpec {
     }
 
     pub(crate) const fn is_limited_by_bytes(&self) -> bool {
-        self.bytes < self.count.saturating_mul(self.max_len())
+        self.bytes < self.count().saturating_mul(self.max_len())
     }
 
     pub(crate) const fn has_usable_size(&self) -> bool {
@@ -172,15 +182,15 @@ impl VolumeSpec {
     }
 
     pub(crate) const fn table_len(&self) -> u32 {
-        FIELDS_LEN + self.name_len as u32
+        FIELDS_LEN + self.name_len() as u32
     }
 
     pub(crate) fn emit(&self, out: &mut Writer<'_>) {
         out.uint(1, self.kind as u32);
-        out.uint(2, self.count);
+        out.uint(2, self.count());
         out.uint(2, self.max_len());
         out.uint(3, self.bytes);
-        out.uint(1, self.name_len.into());
+        out.uint(1, self.name_len() as u32);
         out.bytes(self.name_bytes());
     }
 

@@ -5,7 +5,9 @@ use crate::format::marker::Marker;
 use crate::format::record::{Head, Kind, Link};
 use crate::format::stamp::Slot;
 use crate::format::{Addr, ObjectId, Segment};
-use crate::state::{Chain, Condition, Content, Drain, Drained, Purpose, Step, Tail};
+use crate::state::{
+    Chain, Condition, Content, Drain, Drained, Opened, Purpose, Step, Tail, Victim,
+};
 use crate::{Error, Words};
 
 #[twin]
@@ -13,7 +15,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     /// Makes the head take `need` more bytes. Up to the largest object, one opening is enough.
     pub(super) async fn make_room(&mut self, need: u32) -> Step {
         self.reopen_tail().await?;
-        for _ in 0..2 * self.io.geometry.segments() {
+        let reserve = self.io.geometry.reserve();
+        for _ in 0..4 * self.io.geometry.segments() {
             if self.room() >= need {
                 return Ok(());
             }
@@ -22,18 +25,17 @@ impl<F: Flash, R: Words> Ftl<F, R> {
                 return self.refuse(Error::WornOut);
             }
             if !self.can_open_with(need) {
-                // Pack the lightest segments together until a whole one is gained.
-                if self.total_weight() > self.holdable(self.io.geometry.reserve() + 1)
-                    && need > self.demand.largest
-                {
+                if self.live_bytes() > self.holdable(reserve + 1) && need > self.demand.largest {
                     break;
                 }
-                while let Some(victim) = self.lightest_but(Some(self.head.segment))
-                    && self.drain(&mut Drain::new(victim, Purpose::Reclaim), u32::MAX).await?
-                        == Drained::Empty
-                {}
+                self.pack(reserve + 1).await?;
             }
-            self.open_next(need).await?;
+            // When every write has to collect, none leaves time for the moves that are due.
+            // Borrowing the third free segment gives them room.
+            let starved = self.reclaimable() == 3
+                && !self.can_open_with(2 * need)
+                && self.due_move(self.head.spare).await.is_some();
+            self.open_next(need, if starved { Victim::None } else { Victim::Lightest }).await?;
         }
         self.refuse(if self.head.retired.len() > 0 && need <= self.demand.largest {
             Error::WornOut
@@ -76,20 +78,59 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             || victim + need <= self.io.geometry.segment_payload()
     }
 
-    /// Ends the head and opens the next segment. If that takes one of the reserve, the lightest
-    /// segment moves into it before its header, so that a cut can never use up the reserve.
-    pub(super) async fn open_next(&mut self, need: u32) -> Step {
+    /// Fills the head from the lightest segments, until `free` segments are reclaimable.
+    pub(super) async fn pack(&mut self, free: u32) -> Step {
+        while let Some(mut drain) = self.due_reclaim(free)
+            && self.drain(&mut drain, u32::MAX).await? == Drained::Empty
+        {}
+        Ok(())
+    }
+
+    /// A move towards `free` reclaimable segments, if packing is sure to gain one. Otherwise it
+    /// would copy for ever.
+    pub(super) fn due_reclaim(&self, free: u32) -> Option<Drain> {
+        let (reclaimable, head) = (self.reclaimable(), self.head.segment);
+        let holdable = self.holdable(reclaimable + 1);
+        if reclaimable >= free || self.live_bytes() > holdable {
+            return None;
+        }
+        let victim = if self.total_weight() <= holdable {
+            self.lightest_but(Some(head))
+        } else {
+            // It is chains across segments that are in the way, and draining folds them.
+            let entries = (0..self.head.objects).map(|id| self.ram.entry(ObjectId(id)));
+            let mut spanning = entries
+                .filter(|entry| entry.spans())
+                .map(|entry| self.io.geometry.segment_of(entry.at()));
+            spanning.find(|&segment| segment != head && self.ram.weight(segment) > 0)
+        };
+        Some(Drain::new(victim?, Purpose::Reclaim))
+    }
+
+    /// Ends the head and opens the next segment. If that takes one of the reserve, a victim moves
+    /// into it before its header is written, so that a cut can never use up the reserve.
+    pub(super) async fn open_next(&mut self, need: u32, victim: Victim) -> Step {
         let (old, old_seq) = (self.head.segment, self.head.seq);
         self.begin(Activity::Collection);
         if self.tail == Tail::Open {
             self.mark(Marker::End).await?;
         }
         self.begin_segment().await?;
-        if self.reclaimable() < self.io.geometry.reserve()
-            && let Some(victim) = self.lightest()
+        let frees_one = match victim {
+            Victim::Chosen(drain) => self.ram.weight(drain.segment) <= self.room(),
+            _ => false,
+        };
+        if !frees_one
+            && !matches!(victim, Victim::None)
+            && self.reclaimable() < self.io.geometry.reserve()
+            && let Some(lightest) = self.lightest()
         {
-            self.drain(&mut Drain::new(victim, Purpose::Reclaim), u32::MAX).await?;
+            self.drain(&mut Drain::new(lightest, Purpose::Reclaim), u32::MAX).await?;
         }
+        if let Victim::Chosen(mut drain) = victim {
+            self.drain(&mut drain, u32::MAX).await?;
+        }
+        self.separate_tables(need).await?;
         self.advance_checkpoint(need).await?;
         self.begin(Activity::Collection);
         for segment in self.io.geometry.all() {
@@ -98,7 +139,24 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             }
         }
         self.commit_segment().await?;
+        self.upkeep.opened = Some(Opened::ForRoom);
         self.program_stamp(old, Slot::Continued, old_seq).await
+    }
+
+    /// Moves the volume table's copy away from the table, so that one accident can't take both.
+    #[inline(never)]
+    async fn separate_tables(&mut self, need: u32) -> Step {
+        let [first, copy] =
+            ObjectId::TABLES.map(|id| self.io.geometry.segment_of(self.ram.entry(id).at()));
+        if first != copy || copy == self.head.segment || !self.io.geometry.is_roomy() {
+            return Ok(());
+        }
+        let (id, mut chain) = (ObjectId::TABLES[1], Chain::default());
+        self.history(id, &mut chain).await?;
+        if self.room() >= need + self.io.geometry.record(chain.len()) {
+            self.fold(id, &mut chain).await?;
+        }
+        Ok(())
     }
 
     /// Moves a segment's objects to the head, until about `budget` bytes have been written.

@@ -60,15 +60,10 @@ impl<F: Flash> Io<F> {
         Ok(Found::Nothing)
     }
 
-    /// Parses a segment's header into `header`, and says whether it was intact.
-    pub async fn header(
-        &mut self,
-        segment: Segment,
-        buffer: &mut [u8],
-        header: &mut Header,
-    ) -> bool {
+    /// Reads a segment's header into `buffer`, and says whether it is intact.
+    pub async fn header(&mut self, segment: Segment, buffer: &mut [u8]) -> bool {
         let found = self.header_at(self.absolute(self.geometry.start(segment)), buffer).await;
-        matches!(found, Ok(Found::Ours)) && header.parse(buffer, &self.geometry).is_some()
+        matches!(found, Ok(Found::Ours))
     }
 
     /// Parses a head, if it is one that this store could have written at `at`.
@@ -112,12 +107,16 @@ impl<F: Flash> Io<F> {
         self.read_pieces(&[Piece::of(at, record)], 0, &mut [], &mut [0; 32]).await
     }
 
-    /// Whether a whole, correct record lies at `at`.
+    /// Whether a whole, correct record lies at `at`. One bad read doesn't condemn it.
     pub async fn has_record(&mut self, at: Addr) -> bool {
-        match self.record(at).await {
-            Ok(record) => self.verify(at, &record).await.is_ok(),
-            Err(_) => false,
+        for _ in 0..2 {
+            if let Ok(record) = self.record(at).await
+                && self.verify(at, &record).await.is_ok()
+            {
+                return true;
+            }
         }
+        false
     }
 
     /// Follows an object's records back to the whole one.

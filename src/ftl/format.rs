@@ -80,7 +80,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             self.next_seq = Seq(1);
         }
         (self.stage, self.upkeep.erases_known, self.io.clocks) =
-            (Slot::Live, true, self.head.clocks);
+            (Slot::Live, true, Default::default());
         Ok(())
     }
 

@@ -14,6 +14,14 @@ const CHUNK: usize = 48;
 /// A record's header and the longest key.
 const CACHE_LEN: usize = 76;
 
+/// Pages whose age is watched under a rewrite rule.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Watch {
+    LiveSegments,
+    FreeSegments,
+    Neighbours,
+}
+
 pub(super) struct Io<F: Flash> {
     pub geometry: Geometry,
     pub profile: Profile,
@@ -28,8 +36,9 @@ pub(super) struct Io<F: Flash> {
     cache_at: Addr,
     cache_len: u8,
     pub programmed_bytes: u64,
-    /// Operations under a rewrite rule: in all, and by group of sectors.
-    pub operations: u64,
+    /// The operations that may pass before each [`Watch`] needs another look.
+    pub countdowns: [u32; 3],
+    /// Operations under a rewrite rule, by group of sectors.
     pub clocks: [u32; MAX_CLOCKS],
     cache: [u8; CACHE_LEN],
     pub flash: F,
@@ -50,7 +59,7 @@ impl<F: Flash> Io<F> {
             cache_at: Addr(0),
             cache_len: 0,
             programmed_bytes: 0,
-            operations: 0,
+            countdowns: [0; 3],
             clocks: [0; MAX_CLOCKS],
             cache: [0; CACHE_LEN],
             flash,
@@ -197,7 +206,12 @@ impl<F: Flash> Io<F> {
             return Ok(());
         }
         self.fault = from;
-        Err(self.failure_unless(after == before).await)
+        // Worn cells stick one here and one there, whereas an ignored erase leaves data as it was.
+        let mut last = [BLANK; 8];
+        if let Some(at) = after.filter(|_| after == before) {
+            self.read(Addr(at.0.saturating_sub(7)), &mut last).await?;
+        }
+        Err(self.failure_unless(last.iter().map(|byte| byte.count_zeros()).sum::<u32>() > 4).await)
     }
 
     /// Blames the cells for a failed read-back, unless the write was `ignored` or the bus is stuck.
@@ -244,7 +258,7 @@ impl<F: Flash> Io<F> {
 
     pub fn count(&mut self, address: u32, operations: u32) {
         if self.profile.rewrite_rule.is_some() {
-            self.operations += u64::from(operations);
+            self.countdowns.iter_mut().for_each(|left| *left = left.saturating_sub(operations));
             let clock = &mut self.clocks[self.clock_index(address) % MAX_CLOCKS];
             *clock = clock.wrapping_add(operations);
         }

@@ -2,8 +2,8 @@
 
 use super::{Flash, Ftl, MAX_CHANGES, twin};
 use crate::bytes::div;
-use crate::format::{ObjectId, Segment};
-use crate::state::{Drain, Drained, Intent, Purpose, Session, Step, Tail};
+use crate::format::Segment;
+use crate::state::{Drain, Drained, Intent, Opened, Purpose, Session, Step, Tail, Victim};
 use crate::{Error, Pacing, Words};
 
 /// The writes that are free of upkeep once `maintain` is done.
@@ -12,9 +12,12 @@ const QUIET_BYTES: u32 = 2048;
 const QUIET_ROOM: u32 = 3200;
 /// What one paced step copies: about as long as a page erase takes.
 const PACED_COPY: u32 = 768;
-/// Data moves out of a segment that is this far behind the head, plus 1/32 of the head's count.
 const WEAR_GAP: u32 = 16;
-const MAX_WEAR_GAP: u32 = 256;
+
+/// How far a segment may fall behind one with `erases` erases before its data is moved.
+fn wear_gap(erases: u32) -> u32 {
+    (WEAR_GAP + erases / 32).min(256)
+}
 
 #[twin]
 impl<F: Flash, R: Words> Ftl<F, R> {
@@ -54,45 +57,43 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         }
         let geometry = self.io.geometry;
         let wanted = QUIET_ROOM.min(geometry.segment_payload() / 16 * 13);
-        let running_out = self.room() < wanted;
-        if self.upkeep.drain.is_none_or(|drain| running_out && drain.purpose == Purpose::Level) {
-            self.plan(geometry.reserve() + u32::from(running_out)).await;
-        }
-        let (purpose, position) = (self.upkeep.drain.map(|drain| drain.purpose), self.position);
-        if purpose.is_some()
-            && (self.continue_drain(PACED_COPY).await? != Drained::HeadFull
-                || self.position != position)
-        {
-            return Ok(true);
-        }
-        // Levelling can wait for the next worn head. The other moves need room now.
-        let blocked = purpose.is_some_and(|purpose| purpose != Purpose::Level);
-        if !blocked && !running_out {
+
+        if self.room() >= wanted {
             return Ok(false);
         }
         if !self.is_spare_erased() {
             let paced = self.config.pacing == Pacing::LowLatency;
             self.erase_spare(if paced { geometry.erase_size() } else { geometry.segment_size() })
                 .await?;
-            return Ok(true);
+        } else if let Some(drain) = self.due_move(self.head.spare).await {
+            self.open_next(0, Victim::Chosen(drain)).await?;
+        } else if let Some(mut drain) = self.due_reclaim(geometry.reserve() + 1) {
+            let position = self.position;
+            if self.drain(&mut drain, u32::MAX).await? == Drained::HeadFull
+                && self.position == position
+            {
+                self.open_next(0, Victim::Lightest).await?;
+            }
+        } else if self.reclaimable() <= geometry.reserve() && self.can_open_with(wanted) {
+            // No segment can be gained, so collect now rather than during a write.
+            self.open_next(wanted, Victim::Lightest).await?;
+        } else {
+            return Ok(false);
         }
-        let would_copy = self.reclaimable() <= geometry.reserve();
-        let open = blocked || would_copy && self.can_open_with(wanted);
-        if open {
-            self.open_next(wanted).await?;
-        }
-        Ok(open)
+        Ok(true)
     }
 
     /// Follows a write of `bytes`. That write is durable whatever happens here, so a failure is
     /// left for the next operation to meet.
     pub(super) async fn tidy(&mut self, bytes: u32) {
         if self.upkeep.quiet > 0 {
+            self.upkeep.opened = None;
             self.upkeep.quiet = self.upkeep.quiet.saturating_sub(bytes.max(1));
             return;
         }
         self.session = Session::Stale;
-        let result = self.tidy_log().await;
+        let result = self.tidy_log(bytes).await;
+        self.upkeep.opened = None;
         let mut result = self.conclude(result).map(|()| true);
         for _ in 0..self.neighbour_pages() {
             if result == Ok(true) {
@@ -104,27 +105,84 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         }
     }
 
-    /// Copies only into room that the head already has, which bounds a write's pause.
-    async fn tidy_log(&mut self) -> Step {
-        let paced = self.config.pacing == Pacing::LowLatency;
-        for _ in 0..2 * self.io.geometry.segments() {
-            if self.upkeep.plan_due {
-                self.survey().await?;
-                // Paced collection starts early, so that opening a segment never has to copy.
-                self.plan(self.io.geometry.reserve() + if paced { 2 } else { 0 }).await;
+    async fn tidy_log(&mut self, bytes: u32) -> Step {
+        let opened = self.upkeep.opened;
+        if opened.is_some() {
+            self.refresh_urgently().await?;
+        }
+        if self.config.pacing == Pacing::LowLatency {
+            return self.take_paced_step().await;
+        }
+        let reserve = self.io.geometry.reserve();
+        if opened == Some(Opened::ByRecovery) {
+            // On a device that always stops uncleanly the head never fills, and whatever is in it
+            // moves again at each start. So data that is due goes in, and the head is left behind.
+            self.survey().await?;
+            if let Some(mut drain) =
+                self.due_move(self.head.segment).await.filter(|_| !self.is_worn_out())
+            {
+                self.drain(&mut drain, u32::MAX).await?;
+                self.open_next(0, Victim::Lightest).await?;
             }
-            if self.upkeep.drain.is_none_or(|drain| drain.purpose != Purpose::UrgentRefresh) {
-                break;
-            }
-            if self.continue_drain(u32::MAX).await? == Drained::HeadFull {
-                self.open_next(0).await?;
+        } else if opened.is_none() && self.room() < 2 * self.io.geometry.record(bytes) {
+            // Data that is due gets a segment of its own, where no garbage will mix with it.
+            // That takes an erase, so it follows a write that had none and all but filled the head.
+            self.survey().await?;
+            let due = self.due_move(self.head.spare).await.or_else(|| self.due_reclaim(reserve));
+            if let Some(drain) = due.filter(|_| !self.is_worn_out()) {
+                self.open_next(0, Victim::Chosen(drain)).await?;
+                self.pack(reserve).await?;
             }
         }
-        if paced && !self.is_spare_erased() {
+        Ok(())
+    }
+
+    /// The one kind of upkeep that may exceed the bound on a pause, since data is at stake.
+    async fn refresh_urgently(&mut self) -> Step {
+        for _ in 0..2 * self.io.geometry.segments() {
+            if self.rewrite_limit().is_some() {
+                self.survey().await?;
+            }
+            match self.segment_to_refresh().await {
+                Some(drain) if drain.purpose == Purpose::UrgentRefresh => {
+                    self.open_next(0, Victim::Chosen(drain)).await?
+                }
+                _ => break,
+            }
+        }
+        Ok(())
+    }
+
+    /// Erases a page, writes a chunk, or copies a few records into the head.
+    async fn take_paced_step(&mut self) -> Step {
+        self.survey().await?;
+        if !self.is_spare_erased() {
             return self.erase_spare(self.paced_erase_len()).await;
         }
-        if !(paced && self.write_chunk(0).await?) {
-            self.continue_drain(if paced { PACED_COPY } else { u32::MAX }).await?;
+        if self.write_chunk(0).await? {
+            return Ok(());
+        }
+        if core::mem::take(&mut self.upkeep.plan_due) {
+            // Collection starts early, so that opening a segment never has to copy.
+            let reserve = self.io.geometry.reserve();
+            let due = self.due_move(self.head.segment).await;
+            let behind = |drain: &Drain| {
+                self.ram.erases(self.head.segment).saturating_sub(self.ram.erases(drain.segment))
+            };
+            let pressing = due.filter(|drain| {
+                drain.purpose != Purpose::Level
+                    || behind(drain) > wear_gap(self.ram.erases(self.head.segment)) + WEAR_GAP / 2
+            });
+            self.upkeep.drain = pressing
+                .or_else(|| self.due_reclaim(reserve + 1))
+                .or(due)
+                .or_else(|| self.due_reclaim(reserve + 2));
+        }
+        if let Some(mut drain) = self.upkeep.drain.take() {
+            match self.drain(&mut drain, PACED_COPY).await? {
+                Drained::Empty => self.upkeep.plan_due = true,
+                _ => self.upkeep.drain = Some(drain),
+            }
         }
         Ok(())
     }
@@ -136,51 +194,24 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         (div(behind, page) + 1) * page
     }
 
-    async fn continue_drain(&mut self, budget: u32) -> Step<Drained> {
-        let Some(mut drain) = self.upkeep.drain.take() else { return Ok(Drained::Empty) };
-        let drained = self.drain(&mut drain, budget).await?;
-        match drained {
-            Drained::Empty => self.upkeep.plan_due = true,
-            _ => self.upkeep.drain = Some(drain),
+    /// A segment whose data should move to `destination`, for its age or to level wear.
+    pub(super) async fn due_move(&mut self, destination: Segment) -> Option<Drain> {
+        if let Some(drain) = self.segment_to_refresh().await {
+            return Some(drain);
         }
-        Ok(drained)
-    }
-
-    /// Chooses the segment to empty next, if any, aiming for `free` reclaimable segments.
-    async fn plan(&mut self, free: u32) {
-        let aged = self.segment_to_refresh().await;
-        self.upkeep.plan_due = false;
-        self.upkeep.drain = aged
-            .or_else(|| Some(Drain::new(self.segment_to_reclaim(free)?, Purpose::Reclaim)))
-            .or_else(|| Some(Drain::new(self.segment_to_level()?, Purpose::Level)));
-    }
-
-    /// Only where packing is sure to gain a segment, or it would copy for ever.
-    fn segment_to_reclaim(&self, free: u32) -> Option<Segment> {
-        let (reclaimable, head) = (self.reclaimable(), self.head.segment);
-        let holdable = self.holdable(reclaimable + 1);
-        if reclaimable >= free || self.live_bytes() > holdable {
+        // Cold data belongs in a worn segment, so it moves only when one comes up.
+        let worn = self.ram.erases(destination);
+        if worn + WEAR_GAP / 2 < self.ram.erases(self.head.segment) {
+            // Otherwise two worn segments could take all the hot data between them, move after move.
             return None;
         }
-        if self.total_weight() <= holdable {
-            return self.lightest_but(Some(head));
-        }
-        // It is chains across segments that are in the way, and draining folds them.
-        let spanning = (0..self.head.objects)
-            .map(|id| self.ram.entry(ObjectId(id)))
-            .filter(|entry| entry.spans());
-        spanning
-            .map(|entry| self.io.geometry.segment_of(entry.at()))
-            .find(|&segment| segment != head)
-    }
-
-    /// Cold data belongs in a worn segment, so it moves only while the head is one.
-    fn segment_to_level(&self) -> Option<Segment> {
-        let worn = self.ram.erases(self.head.segment);
-        let limit = worn.saturating_sub((WEAR_GAP + worn / 32).min(MAX_WEAR_GAP));
-        self.least(&|segment| {
-            let movable = self.ram.weight(segment) > 0 && !self.head.retired.contains(segment);
+        let limit = worn.saturating_sub(wear_gap(worn));
+        let coldest = self.least(&|segment| {
+            let movable = self.ram.weight(segment) > 0
+                && segment != self.head.segment
+                && !self.head.retired.contains(segment);
             Some(self.ram.erases(segment)).filter(|&erases| movable && erases < limit)
-        })
+        });
+        Some(Drain::new(coldest?, Purpose::Level))
     }
 }

@@ -80,10 +80,19 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     /// Loads from the newest segment that counts, and says whether there is one.
     pub(super) async fn load_newest(&mut self, depth: Depth) -> Step<bool> {
         self.read_stamps().await?;
+        // A header without its `Committed` stamp may be torn, so nothing may be erased on the
+        // strength of it. But if the older state is gone, that stamp has been seen before.
+        match self.load_newest_at(Slot::Committed, depth).await {
+            Ok(false) | Err(Stop::Damaged) => self.load_newest_at(Slot::Header, depth).await,
+            result => result,
+        }
+    }
+
+    async fn load_newest_at(&mut self, least: Slot, depth: Depth) -> Step<bool> {
         let mut below = (Seq(u32::MAX), u16::MAX);
         while let Some(segment) = self.newest_below(&mut below) {
-            match self.load_from(segment, depth).await {
-                // Nothing was acknowledged in a segment that isn't live, and its parent is intact.
+            match self.load_from(segment, least, depth).await {
+                // Nothing was acknowledged in a segment that isn't live.
                 Err(Stop::Damaged | Stop::Unreadable | Stop::Unresponsive)
                     if self.stage != Slot::Live => {}
                 result => return result.map(|()| true),
@@ -102,6 +111,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
 
     pub(super) async fn read_stamps(&mut self) -> Step {
         self.upkeep = Upkeep::default();
+        self.io.countdowns = [0; 3];
         self.io.forget();
         self.check_ram(0)?;
         let (mut newest, mut unreadable) = (Seq::NONE, 0);
@@ -126,9 +136,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         if newest == Seq::NONE && unreadable > 1 { Err(Stop::Unreadable) } else { Ok(()) }
     }
 
-    async fn load_from(&mut self, segment: Segment, depth: Depth) -> Step {
+    async fn load_from(&mut self, segment: Segment, least: Slot, depth: Depth) -> Step {
         self.load_header(segment).await?;
-        if self.stage != Slot::Live && self.is_abandoned().await {
+        if self.stage < least || self.stage != Slot::Live && self.is_abandoned().await {
             return Err(Stop::Damaged);
         }
         if depth == Depth::Everything {
@@ -173,7 +183,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             return self.io.damaged(start);
         }
         self.head.retired.extend(&retired);
-        self.io.clocks = self.head.clocks;
+        for (index, clock) in self.io.clocks.iter_mut().enumerate() {
+            *clock = Header::clock(&self.staging.0, &geometry, index);
+        }
         self.adopt_limits();
         Ok(())
     }
@@ -187,7 +199,10 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     async fn is_abandoned(&mut self) -> bool {
         for segment in self.io.geometry.all() {
             let seq = self.ram.seq(segment);
-            if seq > self.head.parent && self.has_stamp(segment, Slot::Live, seq).await {
+            if seq > self.head.parent
+                && segment != self.head.segment
+                && self.has_stamp(segment, Slot::Live, seq).await
+            {
                 return true;
             }
         }

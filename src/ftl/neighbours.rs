@@ -3,6 +3,7 @@
 //! They are rewritten in turn, in place. One object holds the position in that round, and during a
 //! rewrite a copy of the page, since a cut would destroy it.
 
+use super::io::Watch;
 use super::{Activity, Flash, Ftl, twin};
 use crate::bytes::{div, is_blank, part, part_mut, rem};
 use crate::format::header::CLOCK_MASK;
@@ -66,7 +67,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
 
     /// Rewrites the next page if it is due, and says whether it was.
     pub(super) async fn refresh_neighbour(&mut self) -> Step<bool> {
-        if self.neighbour_pages() == 0 || self.io.operations < self.upkeep.neighbours_fresh_until {
+        if self.neighbour_pages() == 0 || self.io.countdowns[Watch::Neighbours as usize] > 0 {
             return Ok(false);
         }
         self.refresh_next_page().await
@@ -94,7 +95,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         let debt = debt.unwrap_or(0).min(round);
         let interrupted = len == object.len();
         if debt < interval && !interrupted {
-            self.upkeep.neighbours_fresh_until = self.io.operations + u64::from(interval - debt);
+            self.io.countdowns[Watch::Neighbours as usize] = interval - debt;
             return Ok(false);
         }
 

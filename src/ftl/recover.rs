@@ -5,7 +5,9 @@ use crate::format::marker::Marker;
 use crate::format::record::{Head, Kind, Link};
 use crate::format::stamp::Slot;
 use crate::format::{Addr, ObjectId, Segment};
-use crate::state::{Chain, Condition, Content, Entry, Intent, Session, Step, Stop, Tail};
+use crate::state::{
+    Chain, Condition, Content, Entry, Intent, Opened, Session, Step, Stop, Tail, Victim,
+};
 use crate::{Error, Words};
 
 /// How a clean stop leaves the head segment.
@@ -62,14 +64,20 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             self.mark(Marker::Resume).await?;
         }
         if use_spare && self.target().is_some() {
-            self.open_next(0).await?;
+            self.open_next(0, Victim::Lightest).await?;
         }
-        let result = if closing == Closing::Seal && self.tail == Tail::Open {
-            self.mark(Marker::End).await
-        } else {
-            self.close_tail().await
-        };
+        let result =
+            if closing == Closing::Seal { self.seal_tail().await } else { self.close_tail().await };
         self.conclude(result)
+    }
+
+    /// The stamp tells a later mount that a missing `End` marker is damage.
+    async fn seal_tail(&mut self) -> Step {
+        if self.tail != Tail::Open {
+            return Ok(());
+        }
+        self.mark(Marker::End).await?;
+        self.program_stamp(self.head.segment, Slot::Sealed, self.head.seq).await
     }
 
     fn can_park(&self) -> bool {
@@ -147,19 +155,19 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             self.mark(Marker::Resume).await?;
         }
         self.head.in_use.remove(old);
+        self.upkeep.opened = Some(Opened::ByRecovery);
         self.commit_segment().await
     }
 
     /// Looks at the segment that recovery is about to erase.
     async fn check_target(&mut self) -> Step {
         let Some(target) = self.target() else { return self.refuse(Error::WornOut) };
-        let stamp = self.io.stamp(target, Slot::Live).await;
-        if matches!(stamp, Ok(Some(stamp)) if stamp.seq >= self.next_seq) {
+        match self.io.stamp(target, Slot::Live).await {
             // The load missed the real head, through a glitch on the bus.
-            return Err(Stop::Changed);
+            Ok(Some(stamp)) if stamp.seq >= self.next_seq => Err(Stop::Changed),
+            Ok(Some(_)) => Ok(()),
+            _ => self.allow_for_lost_recoveries(target).await,
         }
-        self.count_lost_recoveries(target).await;
-        Ok(())
     }
 
     #[inline(never)]

@@ -3,11 +3,11 @@
 //! Each header records the operation counts of all sectors, so a segment's age is the count now
 //! less the one in its own header.
 
+use super::io::Watch;
 use super::neighbours::MAX_PAGE;
 use super::{Flash, Ftl, twin};
 use crate::format::Segment;
 use crate::format::header::{CLOCK_MASK, Header};
-use crate::format::stamp::Slot;
 use crate::state::{Drain, Purpose, Step};
 use crate::{ConfigError, Neighbours, Words};
 
@@ -35,42 +35,66 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         self.io.profile.rewrite_rule.map(|rule| rule.limit.min(CLOCK_MASK / 16))
     }
 
-    /// Recoveries that were cut before their header left no count. Traces in the segment that they
-    /// would have used are charged as many of them.
-    pub(super) async fn count_lost_recoveries(&mut self, target: Segment) {
-        if let Some(limit) = self.rewrite_limit()
-            && self.io.stamp(target, Slot::Live).await.ok().flatten().is_none()
-        {
-            self.io.count(self.io.absolute(self.io.geometry.start(target)), limit / 32);
+    /// Allows for recoveries that were cut before their header, and so left no count.
+    ///
+    /// Traces of one are charged as many. And since a boot loop may follow, the target is erased a
+    /// page at a time, so that each short boot ages its sector as little as it can.
+    pub(super) async fn allow_for_lost_recoveries(&mut self, target: Segment) -> Step {
+        let Some(limit) = self.rewrite_limit() else { return Ok(()) };
+        self.io.count(self.io.absolute(self.io.geometry.start(target)), limit / 32);
+        self.count_erases().await?;
+        while !self.is_spare_erased() {
+            self.erase_spare(self.io.geometry.erase_size()).await?;
         }
+        Ok(())
     }
 
-    /// The oldest segment, if it is half way to the limit. The other half is the safety margin.
-    #[inline(never)]
     pub(super) async fn segment_to_refresh(&mut self) -> Option<Drain> {
-        let limit =
-            self.rewrite_limit().filter(|_| self.io.operations >= self.upkeep.ages_fresh_until)?;
-        let (mut header, mut oldest) = (Header::default(), (0, self.head.segment));
+        let (age, segment) = self.oldest(Watch::LiveSegments).await?;
+        let urgent = age >= self.rewrite_limit()? / 4 * 3;
+        Some(Drain::new(segment, if urgent { Purpose::UrgentRefresh } else { Purpose::Refresh }))
+    }
+
+    /// A free segment that should be used next, before age ruins the erase count in its header.
+    pub(super) async fn aged_free_segment(&mut self) -> Option<Segment> {
+        Some(self.oldest(Watch::FreeSegments).await?.1)
+    }
+
+    /// The oldest segment and its age, if that is half the limit. The other half is the margin.
+    #[inline(never)]
+    async fn oldest(&mut self, watch: Watch) -> Option<(u32, Segment)> {
+        let limit = self.rewrite_limit()?;
+        if self.io.countdowns[watch as usize] > 0 {
+            return None;
+        }
+        let mut oldest = (0, self.head.segment);
         for segment in self.io.geometry.all() {
-            if self.ram.weight(segment) > 0 && segment != self.head.segment {
+            let (wanted, unknown_age) = match watch {
+                Watch::LiveSegments => {
+                    (self.ram.weight(segment) > 0 && segment != self.head.segment, limit / 2)
+                }
+                _ => (self.is_free(segment), 0),
+            };
+            if wanted {
                 let clock = self.io.clock_index(self.io.absolute(self.io.geometry.start(segment)));
-                let known = self.io.header(segment, &mut self.staging.0, &mut header).await;
-                let age = match (self.io.clocks.get(clock), header.clocks.get(clock)) {
-                    (Some(now), Some(&then)) if known => now.wrapping_sub(then) & CLOCK_MASK,
-                    _ => limit / 2,
-                };
+                let mut age = unknown_age;
+                if self.io.header(segment, &mut self.staging.0).await {
+                    let then = Header::clock(&self.staging.0, &self.io.geometry, clock);
+                    age = self
+                        .io
+                        .clocks
+                        .get(clock)
+                        .map_or(age, |now| now.wrapping_sub(then) & CLOCK_MASK);
+                }
                 oldest = oldest.max((age, segment));
             }
         }
-        let (age, segment) = oldest;
-        if age < limit / 2 {
-            self.upkeep.ages_fresh_until =
-                self.io.operations + u64::from(limit / 2 - age + limit / 16);
-            return None;
+        if oldest.0 >= limit / 2 {
+            return Some(oldest);
         }
-        Some(Drain::new(
-            segment,
-            if age < limit / 4 * 3 { Purpose::Refresh } else { Purpose::UrgentRefresh },
-        ))
+        // A segment can be freed at any age, so free ones are looked at more often.
+        let wait = if watch == Watch::LiveSegments { limit / 2 - oldest.0 } else { 0 };
+        self.io.countdowns[watch as usize] = wait + limit / 16;
+        None
     }
 }

@@ -6,7 +6,7 @@ use crate::bytes::{div, is_blank, part};
 use crate::format::marker::{self, Marker, PAUSE_LEN};
 use crate::format::record::{HEAD_LEN, Head, Kind};
 use crate::format::stamp::Slot;
-use crate::format::{Addr, Segment, Seq};
+use crate::format::{Addr, ObjectId, Segment, Seq};
 use crate::state::{Doubt, Entry, Step, Tail};
 
 /// How far beyond the reach of a tear the head is checked for data.
@@ -85,10 +85,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             if let Some((last_at, head)) = last.take() {
                 // A record is solid once anything has been begun after it.
                 let doubtful = item == Item::Blank && last_at >= self.head.prefix_end;
-                if (doubtful || distrust)
-                    && !self.io.has_record(last_at).await
-                    && !self.io.has_record(last_at).await
-                {
+                // Mount needs the volume table, and a doubtful one is only a copy of a solid one.
+                let unwanted = doubtful && ObjectId::TABLES.contains(&head.id);
+                if unwanted || (doubtful || distrust) && !self.io.has_record(last_at).await {
                     self.position = last_at;
                     return Ok(Item::Garbage);
                 }
@@ -178,31 +177,30 @@ impl<F: Flash, R: Words> Ftl<F, R> {
 
     async fn judge_tail(&mut self, ending: Item) -> Step<Tail> {
         let (head, seq) = (self.head.segment, self.head.seq);
-        if self.position < self.head.prefix_end || self.has_stamp(head, Slot::Continued, seq).await
+        let sealed = ending == Item::Marker(Marker::End);
+        if self.position < self.head.prefix_end
+            || self.has_stamp(head, Slot::Continued, seq).await
+            || !sealed && self.has_stamp(head, Slot::Sealed, seq).await
         {
             return self.io.damaged(self.position);
         }
-        Ok(match ending {
-            _ if self.stage != Slot::Live || self.disowned.records_from.is_some() => {
-                Tail::Unsettled
-            }
-            Item::Marker(Marker::Park) if self.can_resume().await => Tail::Parked,
-            Item::Marker(_) => Tail::Sealed,
-            _ => {
-                self.check_tear().await?;
-                Tail::Unsettled
-            }
+        if self.stage != Slot::Live || self.disowned.records_from.is_some() {
+            return Ok(Tail::Unsettled);
+        }
+        if !sealed && ending != Item::Marker(Marker::Park) {
+            return self.check_tear().await.map(|()| Tail::Unsettled);
+        }
+        Ok(if !self.is_spare_untouched().await {
+            Tail::Unsettled
+        } else if sealed || self.io.profile.write_once || self.head.retired.contains(head) {
+            Tail::Sealed
+        } else {
+            Tail::Parked
         })
     }
 
-    async fn can_resume(&mut self) -> bool {
-        !self.io.profile.write_once
-            && !self.head.retired.contains(self.head.segment)
-            && self.is_spare_untouched().await
-    }
-
-    /// A recovery that got as far as a header in the spare may have left one that reads blank today.
-    pub(super) async fn is_spare_untouched(&mut self) -> bool {
+    /// A recovery or format that was cut may have left a header there that reads blank today.
+    async fn is_spare_untouched(&mut self) -> bool {
         let (seq, first) =
             (self.ram.seq(self.head.spare), self.io.geometry.first_record(self.head.spare));
         seq != Seq::NONE && seq < self.head.seq

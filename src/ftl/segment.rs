@@ -43,11 +43,11 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         if self.upkeep.erases_known {
             return Ok(());
         }
-        let (mut header, mut most) = (Header::default(), 0);
+        let mut most = 0;
         for segment in self.io.geometry.all() {
             let mut erases = if segment > self.head.highest_opened { 0 } else { UNKNOWN };
-            if self.io.header(segment, &mut self.staging.0, &mut header).await {
-                erases = header.erases;
+            if self.io.header(segment, &mut self.staging.0).await {
+                erases = Header::erases(&self.staging.0);
                 most = most.max(erases);
             } else if segment == self.head.spare {
                 erases = self.head.spare_erases;
@@ -97,18 +97,32 @@ impl<F: Flash, R: Words> Ftl<F, R> {
 
         let old = core::mem::replace(&mut self.head.segment, target);
         self.head.in_use.insert(target);
-        // Should this segment's header be torn, its spare is erased next, so the state before it
-        // must not need the spare. A torn header's own state is never needed.
-        self.head.spare =
-            if self.stage == Slot::Header { old } else { self.least_worn_free().unwrap_or(old) };
-        if self.stage == Slot::Live {
-            self.head.parent = self.head.seq;
-        }
+        self.head.spare = self.choose_spare().await.unwrap_or(old);
+        self.head.parent = self.head.seq;
         self.head.seq = self.next_seq;
         self.next_seq = Seq(self.next_seq.0 + 1);
         self.head.highest_opened = self.head.highest_opened.max(target);
         (self.position, self.tail) = (geometry.first_record(target), Tail::Open);
         Ok(())
+    }
+
+    /// The segment to erase after the one being opened. `None` stands for the old head.
+    ///
+    /// A cut may leave the new segment weak, so its spare must be one that the last live state
+    /// doesn't need. If the old head isn't live, that rules out all that it freed, unless one
+    /// has lost its header already. So cut recoveries take turns in the same segments.
+    async fn choose_spare(&mut self) -> Option<Segment> {
+        if self.stage == Slot::Live {
+            return self.aged_free_segment().await.or_else(|| self.least_worn_free());
+        }
+        for segment in self.io.geometry.all() {
+            if self.is_free(segment)
+                && self.io.stamp(segment, Slot::Header).await.ok().flatten().is_none()
+            {
+                return Some(segment);
+            }
+        }
+        None
     }
 
     /// Makes the new head part of the log, and frees the segments that `in_use` has dropped.
@@ -125,10 +139,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         self.head.erases = self.ram.erases(segment);
         self.head.spare_erases = self.ram.erases(self.head.spare);
         self.head.prefix_end = self.position;
-        self.head.clocks = self.io.clocks;
 
         let mut out = Writer::new(&mut self.staging.0);
-        self.head.emit(&geometry, &mut out);
+        self.head.emit(&geometry, &self.io.clocks, &mut out);
         let len = out.position;
         self.program_staged(geometry.start(segment), len).await?;
         self.program_stamp(segment, Slot::Committed, self.head.seq).await?;

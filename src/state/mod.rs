@@ -141,8 +141,17 @@ pub(crate) enum Purpose {
     Reclaim,
     /// Its pages are half way to the DataFlash rewrite limit.
     Refresh,
-    /// Three quarters of the way, so the move can't wait for room in the head.
+    /// Three quarters of the way, so the move can't wait.
     UrgentRefresh,
+}
+
+/// What moves into a segment as it is opened.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Victim {
+    /// The lightest segment, if the reserve needs it.
+    Lightest,
+    Chosen(Drain),
+    None,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -150,6 +159,12 @@ pub(crate) enum Drained {
     Empty,
     HeadFull,
     BudgetSpent,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Opened {
+    ByRecovery,
+    ForRoom,
 }
 
 /// Knowledge that is gathered when first needed, and forgotten at each load.
@@ -165,13 +180,12 @@ pub(crate) struct Upkeep {
     pub replay_saving: u32,
     /// How much of the spare segment has been erased ahead of time.
     pub spare_erased: u32,
+    /// A segment has been opened or emptied since moves were last considered.
     pub plan_due: bool,
+    /// How the current write got its room.
+    pub opened: Option<Opened>,
     pub drain: Option<Drain>,
     /// The bytes that may still be written before upkeep follows a write again.
     pub quiet: u32,
-    /// Segment ages need no look until `Io` has counted this many operations.
-    pub ages_fresh_until: u64,
-    /// Nor do the neighbouring pages.
-    pub neighbours_fresh_until: u64,
     pub scrub_next: ObjectId,
 }
