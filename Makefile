@@ -18,3 +18,26 @@ littlefs-cross-tools:
 	@scripts/need.sh arm-none-eabi-gcc gcc-arm-none-eabi
 	@scripts/need.sh /usr/include/newlib/string.h libnewlib-dev
 	@scripts/need.sh '/usr/lib/llvm-*/lib/libclang.so' libclang-dev
+
+# The command: see docs/cli.md.
+.PHONY: cli-test-tools littlefs-python-check install-check
+
+VENV := target/venv
+
+# What `cargo test --features cli --test cli` needs.
+cli-test-tools:
+	@scripts/need.sh '/usr/lib/llvm-*/lib/libclang.so' libclang-dev
+	@scripts/need.sh flashrom flashrom
+
+$(VENV)/littlefs-python-0.19:
+	@scripts/need.sh '/usr/lib/python3*/ensurepip' python3-venv
+	python3 -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet 'littlefs-python==0.19.*'
+	@touch $@
+
+littlefs-python-check: cli-test-tools $(VENV)/littlefs-python-0.19
+	cargo build --all-features --bin norlog
+	$(VENV)/bin/python tests/cli/littlefs_python.py $(or $(CARGO_TARGET_DIR),target)/debug/norlog
+
+install-check: cli-test-tools
+	scripts/install-check.sh

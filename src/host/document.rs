@@ -38,7 +38,7 @@ impl Value {
             Self::Bool(false) => Ok("false"),
             Self::Table(_) => Err(error!(Invalid, "expected one value, found a table")),
             Self::List(_) => Err(error!(Invalid, "expected one value, found a list")),
-            Self::Other(what) => Err(error!(Invalid, "expected a string, found {what}")),
+            Self::Other(what) => Err(error!(Invalid, "expected a value, found {what}")),
         }
     }
 }
@@ -46,7 +46,11 @@ impl Value {
 pub(super) fn parse_toml(source: &Source) -> Result<Node> {
     let table = DeTable::parse(&source.text).map_err(|cause| {
         let span = cause.span().unwrap_or_default();
-        let message = escape(cause.message());
+        let mut message = escape(cause.message());
+        let line = source.text.lines().nth(source.line(span.start) - 1).unwrap_or_default();
+        if line.contains('\u{a0}') {
+            message += " (the line has a non-breaking space)";
+        }
         let error = match source.text.get(span.clone()).filter(|near| (1..80).contains(&near.len()))
         {
             Some(near) => error!(Invalid, "{message}, at `{}`", escape(near)),

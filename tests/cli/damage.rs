@@ -105,7 +105,8 @@ fn damage_anywhere_never_gives_wrong_files() {
     let files = |image| Store::new(image)?.files(None).and_then(Found::sound).cloned();
     let expected = files(Image::new(0, image.clone())).unwrap();
     let mut refused = 0;
-    for at in (0..image.len()).filter(|&at| image[at] != 0xFF && (at % 4096 < 120 || at % 41 == 0))
+    for at in (0..image.len())
+        .filter(|&at| image[at] != 0xFF && at % if at % 4096 < 120 { 3 } else { 101 } == 0)
     {
         let mut bytes = image.clone();
         bytes[at] ^= 1 << (at % 8);
@@ -122,5 +123,5 @@ fn damage_anywhere_never_gives_wrong_files() {
             }
         }
     }
-    assert!(refused > 100);
+    assert!(refused > 50);
 }

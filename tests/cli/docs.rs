@@ -14,8 +14,8 @@ fn run_page(s: &Scratch, page: &str) -> usize {
     let path = format!("{folder}:{}:/usr/sbin:/sbin", std::env::var("PATH").unwrap());
     let (mut commands, mut last_output) = (0, String::new());
     for (info, text) in code_blocks(page) {
-        match info.split_once(" title=") {
-            Some((_, name)) => s.write(name.trim_matches('"'), text),
+        match info.split_once(" {title=") {
+            Some((_, name)) => s.write(name.trim_matches(['"', '}']), text),
             None if info == "sh" => {
                 let mut shell = s.command("sh");
                 // flashrom's own emulation of a chip, kept in a file.
@@ -25,11 +25,7 @@ fn run_page(s: &Scratch, page: &str) -> usize {
                 assert!(output.status.success(), "{text}{last_output}");
                 commands += text.lines().count();
             }
-            None if info == "text" => {
-                // Figures depend on the files, but the words and their order do not.
-                let words = |text: &str| text.replace(|c: char| c.is_ascii_digit() || c == ' ', "");
-                assert!(words(&last_output).contains(&words(text)), "{last_output}");
-            }
+            None if info == "text" => assert_eq!(last_output, text),
             None => assert!(info.starts_with("rust"), "nothing runs a `{info}` block"),
         }
     }

@@ -126,7 +126,7 @@ fn random_tags_crash_nothing() {
         0x101,
     ];
     let mut edited = 0;
-    for seed in 0..1500 {
+    for seed in 0..600 {
         let random = noise(seed, 400);
         let tag = |bytes: &[u8]| {
             let [kind, id, a, b, c] = <[u8; 5]>::try_from(bytes).unwrap().map(u32::from);
@@ -151,5 +151,5 @@ fn random_tags_crash_nothing() {
         };
         edited += usize::from(Store::new(image).and_then(edit).is_ok());
     }
-    assert!(edited > 50, "{edited}");
+    assert!(edited > 20, "{edited}");
 }

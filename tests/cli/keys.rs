@@ -73,7 +73,7 @@ fn every_spelling_gives_the_same_image() {
         CSV.lines().map(|row| row.rsplit(',').collect::<Vec<_>>().join(",") + ",note\n");
     let mut files = vec![
         ("csv", CSV.replace(',', ";").replace("1.5", "1,5").replace("true", "TRUE")),
-        ("txt", CSV.replace(',', "\t")),
+        ("txt", CSV.replace(',', "\t").replace("11", "11.0")),
         ("csv", CSV.replace(',', " , ")),
         ("csv", CSV.replace("key,type,value", "\"KEY\",Type,Value").replace(",11", ",0x0B")),
         ("csv", CSV.replace('\n', ",,\n\n,,\n# a comment\n")),
@@ -126,6 +126,8 @@ fn mistakes_name_the_file_and_the_line() {
         ("b,u32,1.23457E+11", "whole number"),
         ("b,u32,1,000", "under no column"),
         ("b,u8,", "whole number"),
+        ("b,u32,11.000", "whole number"),
+        ("b,f32,NaN", "not a decimal number"),
         ("b,hex,102", "odd number"),
         ("b,bool,maybe", "neither"),
         ("b,strng,x", "did you mean `string`"),
@@ -142,6 +144,9 @@ fn mistakes_name_the_file_and_the_line() {
         ("k.toml", "a = 5", "give its type"),
         ("k.toml", "first = 'x'", "duplicate"),
         ("k.toml", "a = [1]", "a list"),
+        ("k.toml", "a = { value = '02' }", "needs both"),
+        ("k.toml", "a = { typ = 'hex', value = '02' }", "needs both"),
+        ("k.toml", "a\u{a0}= 'x'", "non-breaking space"),
         ("k.toml", "a = 2024-01-02", "a date"),
         ("k.toml", "a = { type = 'hex', value = 0x10 }", "in quotes"),
         ("k.toml", "a = { type = 'u16', value = 65536 }", "out of range"),
@@ -170,6 +175,12 @@ fn mistakes_name_the_file_and_the_line() {
     }
     s.write("k.csv", b"key,type,value\na,string,caf\xe9\n");
     s.refuses("keys build k.csv -o a.bin --chip AT25DN011", 2, &["line 2", "save it as UTF-8"]);
+    s.write("k.toml", "");
+    s.ends(
+        "keys build k.toml -o b.bin --chip AT25DN011",
+        0,
+        &["warning: k.toml: the file has no keys"],
+    );
     s.write("k.csv", "a,u8,1\n");
     s.refuses("keys build k.csv -o a.bin --chip AT25DN011", 2, &["no header"]);
     s.write("k.csv", format!("key,type,value\na,string,{}\n", "x".repeat(5000)));

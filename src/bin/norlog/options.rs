@@ -65,7 +65,7 @@ pub struct NewImage {
     /// The image to write
     #[arg(short, long, value_name = "IMAGE")]
     output: PathBuf,
-    /// [default: hex if IMAGE ends in .hex, and otherwise bin]
+    /// Raw binary or Intel HEX [default: hex if IMAGE ends in .hex, and otherwise bin]
     #[arg(long, value_parser = ["bin", "hex"])]
     format: Option<String>,
 }

@@ -29,7 +29,7 @@ fn read_table(
     for (name, node) in fields {
         let (key, offset) = (&format!("{prefix}{name}"), node.offset);
         match &node.value {
-            Value::Table(fields) if typed_value(fields).is_none() => {
+            Value::Table(fields) if typed_value(fields).is_none() && !is_half_typed(fields) => {
                 // Refusing a long prefix here keeps it from being copied for every key below it.
                 check_key(format!("{key}/").as_bytes())
                     .map_err(|error| source.locate(offset, error.at(name_key(key))))?;
@@ -50,10 +50,28 @@ fn typed_value(fields: &[(String, Node)]) -> Option<(&Value, &Value)> {
     Some((&field("type")?.1.value, &field("value")?.1.value))
 }
 
+/// Whether a table looks like a typed value with one of its two keys missing or misspelt.
+fn is_half_typed(fields: &[(String, Node)]) -> bool {
+    let names_a_type =
+        |node: &Node| node.value.scalar().is_ok_and(|text| text.parse::<ValueType>().is_ok());
+    match fields {
+        [(name, node)] => name == "value" || name == "type" && names_a_type(node),
+        [_, _] => {
+            fields.iter().any(|(name, _)| name == "value" || name == "type")
+                && fields.iter().any(|(name, node)| name != "value" && names_a_type(node))
+        }
+        _ => false,
+    }
+}
+
 fn leaf(value: &Value) -> Result<(ValueType, &str)> {
-    if let Value::Table(fields) = value
-        && let Some((name, value)) = typed_value(fields)
-    {
+    if let Value::Table(fields) = value {
+        let Some((name, value)) = typed_value(fields) else {
+            bail!(
+                Invalid,
+                "a typed value needs both `type` and `value`; if these are keys, write them in full, like \"log/type\""
+            )
+        };
         if fields.len() > 2 {
             bail!(Invalid, "a table with `type` and `value` is one value, and takes nothing else");
         }

@@ -114,6 +114,9 @@ fn hex(text: &str) -> Result<Vec<u8>> {
 
 /// The value of a whole number in base 2, 8, 10 or 16. One beyond `i128` saturates.
 fn whole_number(text: &str) -> Option<i128> {
+    // Spreadsheets and scripts write 11 as `11.0`, but `11.000` may be eleven thousand.
+    let zero_fractions = [".0", ".00", ",0", ",00"];
+    let text = zero_fractions.iter().find_map(|zero| text.strip_suffix(zero)).unwrap_or(text);
     let plain = text.replace('_', "").to_ascii_lowercase();
     let (sign, unsigned) = match plain.strip_prefix(['-', '\u{2212}']) {
         Some(unsigned) => (-1, unsigned),
@@ -147,10 +150,12 @@ fn integer<T: Into<i128>>(text: &str, min: T, max: T) -> Result<Vec<u8>> {
 fn float<T: FromStr + Into<f64> + Copy>(text: &str) -> Result<T> {
     let (shown, name) = (escape(text), std::any::type_name::<T>());
     let plain = text.replace('_', "").replace('\u{2212}', "-");
-    if could_be_thousands(&plain, ',') {
+    if could_be_thousands(&plain) {
         bail!(Invalid, "`{shown}` is ambiguous; write a decimal point and no thousands separator");
     }
-    let value: T = plain.replacen(',', ".", 1).parse().map_err(|_| {
+    // `NaN` and `inf` would parse, but they are what a failed calibration leaves.
+    let digits = Some(&*plain).filter(|plain| plain.contains(|c: char| c.is_ascii_digit()));
+    let value: T = digits.unwrap_or_default().replacen(',', ".", 1).parse().map_err(|_| {
         error!(Invalid, "`{shown}` is not a decimal number; write it like 1234.5 or 1.2345e3")
     })?;
     let mantissa = plain.split(['e', 'E']).next().unwrap_or_default();
@@ -161,10 +166,10 @@ fn float<T: FromStr + Into<f64> + Copy>(text: &str) -> Result<T> {
     Ok(value)
 }
 
-/// Whether `text` is like `1,234`, where the mark may group digits or start a fraction.
-fn could_be_thousands(text: &str, mark: char) -> bool {
+/// Whether `text` is like `1,234`, where the comma may group digits or start a fraction.
+fn could_be_thousands(text: &str) -> bool {
     let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
-    text.trim_start_matches(['-', '+']).split_once(mark).is_some_and(|(whole, rest)| {
+    text.trim_start_matches(['-', '+']).split_once(',').is_some_and(|(whole, rest)| {
         let grouped = (1..=3).contains(&whole.len()) && !whole.starts_with('0') && rest.len() == 3;
         grouped && digits(whole) && digits(rest)
     })

@@ -17,7 +17,8 @@ pub(super) type Pair = [u32; 2];
 
 /// The blocks that hold the superblock.
 pub(super) const FIRST_PAIR: Pair = [0, 1];
-const NO_PAIR: Pair = [u32::MAX; 2];
+const NO_BLOCK: u32 = u32::MAX;
+const NO_PAIR: Pair = [NO_BLOCK; 2];
 
 /// One name in a folder.
 pub(super) struct Listed {
@@ -136,6 +137,7 @@ impl Littlefs {
         &mut self,
         function: impl FnOnce(*mut c::lfs_t) -> c_int,
     ) -> Result<u32, Fault> {
+        self.lfs().rcache.block = NO_BLOCK;
         // SAFETY: no call is running, and the buffers only become larger than is needed.
         let cache_size = unsafe { &raw mut (*self.state).config.cache_size };
         let usual = unsafe { cache_size.replace((*cache_size).min(8)) };

@@ -3,7 +3,7 @@
 use super::{Manifest, Volume};
 use crate::host::error::{bail, error};
 use crate::host::keys::{check_key, name_key};
-use crate::host::text::{escape, kind_name, nearest};
+use crate::host::text::{escape, escape_path, kind_name, nearest};
 use crate::host::{Error, KeyFile, Result, Tree, ValueType, read_file};
 use crate::{VolumeKind, VolumeSpec};
 use std::collections::BTreeMap;
@@ -103,7 +103,15 @@ impl Content {
                 Self::Files(Tree::read_folder(folder, output, &mut notes.warnings)?)
             }
             (VolumeKind::Keys, None) => keys(KeyFile::parse(Path::new(""), b"")?),
-            (VolumeKind::Keys, Some(path)) => keys(KeyFile::load(path)?),
+            (VolumeKind::Keys, Some(path)) => {
+                let file = KeyFile::load(path)?;
+                if file.keys().next().is_none() {
+                    notes
+                        .warnings
+                        .push(std::format!("{}: the file has no keys", escape_path(path)));
+                }
+                keys(file)
+            }
             (VolumeKind::Blocks | VolumeKind::Bytes, Some(path)) => Self::Binary(read_file(path)?),
             (kind, Some(_)) => {
                 bail!(Invalid, "{}: a {} volume starts empty", volume.label(), kind_name(kind))
