@@ -13,7 +13,7 @@ use core::ops::Range;
 
 #[twin]
 impl<P: Part, B: Bus, D: DelayNs> Driver<P, B, D> {
-    /// Makes `range` writable, and as little else as the chip allows. It sends no command if
+    /// Makes `range` writable, and as little else as the chip allows. It writes nothing if
     /// nothing has to change, so it is safe to call at every boot.
     ///
     /// | Chip | Unit | Lasts |
