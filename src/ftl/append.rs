@@ -57,7 +57,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             done += run;
         }
         self.position = at + size;
-        self.upkeep.replay_cost += 1;
+        self.upkeep.head_records += 1;
         Ok(at)
     }
 
@@ -97,7 +97,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         self.tail = tail;
         if marker == Marker::Resume {
             self.position = at + PAUSE_LEN;
-            self.upkeep.replay_cost += 1;
+            self.upkeep.head_records += 1;
         }
         Ok(())
     }

@@ -34,6 +34,14 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         Ok(())
     }
 
+    /// Ends the count of a segment's records. A log of whole blocks replays quickly even in full,
+    /// so that many records in each segment never call for a checkpoint.
+    pub(super) fn count_segment_records(&mut self) {
+        let free = self.io.geometry.segment_size() / 256;
+        self.upkeep.replay_cost +=
+            core::mem::take(&mut self.upkeep.head_records).saturating_sub(free);
+    }
+
     /// Does checkpoint work in a segment being opened, leaving at least `need` bytes.
     /// The header then records the progress, so a checkpoint gets finished across reboots.
     pub(super) async fn advance_checkpoint(&mut self, need: u32) -> Step {

@@ -115,6 +115,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         if self.tail == Tail::Open {
             self.mark(Marker::End).await?;
         }
+        self.count_segment_records();
         self.begin_segment().await?;
         let frees_one = match victim {
             Victim::Chosen(drain) => self.ram.weight(drain.segment) <= self.room(),

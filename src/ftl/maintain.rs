@@ -107,9 +107,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
 
     async fn tidy_log(&mut self, bytes: u32) -> Step {
         let opened = self.upkeep.opened;
-        if opened.is_some() {
-            self.refresh_urgently().await?;
-        }
+
         if self.config.pacing == Pacing::LowLatency {
             return self.take_paced_step().await;
         }
@@ -128,7 +126,13 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             // Data that is due gets a segment of its own, where no garbage will mix with it.
             // That takes an erase, so it follows a write that had none and all but filled the head.
             self.survey().await?;
+            // Two worn segments could take all the hot data between them if moves took every other turn.
+            let out_of_turn = self.ram.erases(self.head.spare) + WEAR_GAP / 2
+                < self.ram.erases(self.head.segment);
             let due = self.due_move(self.head.spare).await.or_else(|| self.due_reclaim(reserve));
+            let due = due.filter(|drain| {
+                !out_of_turn || matches!(drain.purpose, Purpose::Refresh | Purpose::UrgentRefresh)
+            });
             if let Some(drain) = due.filter(|_| !self.is_worn_out()) {
                 self.open_next(0, Victim::Chosen(drain)).await?;
                 self.pack(reserve).await?;
@@ -137,12 +141,10 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         Ok(())
     }
 
-    /// The one kind of upkeep that may exceed the bound on a pause, since data is at stake.
-    async fn refresh_urgently(&mut self) -> Step {
+    /// Comes before a write and may exceed the bound on its pause, since data is at stake.
+    pub(super) async fn refresh_urgently(&mut self) -> Step {
+        self.survey().await?;
         for _ in 0..2 * self.io.geometry.segments() {
-            if self.rewrite_limit().is_some() {
-                self.survey().await?;
-            }
             match self.segment_to_refresh().await {
                 Some(drain) if drain.purpose == Purpose::UrgentRefresh => {
                     self.open_next(0, Victim::Chosen(drain)).await?
@@ -201,10 +203,6 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         }
         // Cold data belongs in a worn segment, so it moves only when one comes up.
         let worn = self.ram.erases(destination);
-        if worn + WEAR_GAP / 2 < self.ram.erases(self.head.segment) {
-            // Otherwise two worn segments could take all the hot data between them, move after move.
-            return None;
-        }
         let limit = worn.saturating_sub(wear_gap(worn));
         let coldest = self.least(&|segment| {
             let movable = self.ram.weight(segment) > 0

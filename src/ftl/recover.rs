@@ -172,7 +172,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
 
     #[inline(never)]
     async fn copy_head(&mut self, old: Segment, was_live: bool) -> Step {
-        self.upkeep.weights_known = false;
+        (self.upkeep.weights_known, self.upkeep.head_records) = (false, 0);
         self.begin_segment().await?;
         let (target, mut chain) = (self.suspect.take(), Chain::default());
         for id in (0..self.head.objects).map(ObjectId) {

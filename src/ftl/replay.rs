@@ -50,20 +50,21 @@ impl<F: Flash, R: Words> Ftl<F, R> {
 
     async fn replay(&mut self, mut from: Seq) -> Step {
         self.ram.clear_objects(self.head.objects);
-        self.doubt = None;
+        (self.doubt, self.upkeep.head_records) = (None, 0);
         while let Some(segment) =
             self.oldest_from(from).filter(|&segment| segment != self.head.segment)
         {
             if self.replay_segment(segment).await? != Item::Marker(Marker::End) {
                 return self.io.damaged(self.position);
             }
+            self.count_segment_records();
             from = Seq(self.ram.seq(segment).0 + 1);
         }
-        let cost_before = self.upkeep.replay_cost;
+
         let ending = self.replay_segment(self.head.segment).await?;
         // The header's clocks predate the head's records, so count the most that they can have taken.
         let pages = div(self.io.geometry.segment_size(), self.io.geometry.erase_size());
-        let operations = 2 * (self.upkeep.replay_cost - cost_before + pages) + 8;
+        let operations = 2 * (self.upkeep.head_records + pages) + 8;
         self.io.count(self.io.absolute(self.position), operations);
         self.tail = self.judge_tail(ending).await?;
         Ok(())
@@ -99,7 +100,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
                 }
             }
             self.position = at;
-            self.upkeep.replay_cost += 1;
+            self.upkeep.head_records += 1;
             match item {
                 Item::Record(head) => {
                     last = Some((at, head));
@@ -120,7 +121,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         while at < last {
             let Item::Record(head) = self.item(at).await else { return self.io.damaged(at) };
             self.apply(at, head);
-            self.upkeep.replay_cost += 1;
+            self.upkeep.head_records += 1;
             at = at + self.io.geometry.pad(head.size());
         }
         Ok(())

@@ -62,7 +62,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         if head.kind != Kind::Patch {
             chain.pieces.clear();
         }
-        chain.pieces.insert(0, Piece::of(at, &Record { head, link, payload_crc: 0 })).ok();
+        chain.push_newest(Piece::of(at, &Record { head, link, payload_crc: 0 }));
         self.weigh(head.id, chain, 1);
     }
 

@@ -59,6 +59,10 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     async fn append_all(&mut self, edits: Edits<'_>, need: u32) -> Step {
         if need > 0 {
             self.make_room(need).await?;
+            if self.upkeep.opened.is_some() && self.rewrite_limit().is_some() {
+                self.refresh_urgently().await?;
+                self.make_room(need).await?;
+            }
         }
         let own = edits(0).is_some_and(|edit| edit.id == ObjectId::NEIGHBOURS);
         self.begin(if own { Activity::Refresh } else { Activity::Write });

@@ -57,6 +57,11 @@ impl Chain {
         self.pieces.push(Piece { data: at + HEADER_LEN, ..Piece::default() }).ok();
     }
 
+    pub fn push_newest(&mut self, mut piece: Piece) {
+        self.pieces.iter_mut().for_each(|place| core::mem::swap(place, &mut piece));
+        self.pieces.push(piece).ok();
+    }
+
     /// The object's length.
     #[inline(never)]
     pub fn len(&self) -> u32 {

@@ -174,7 +174,9 @@ pub(crate) struct Upkeep {
     pub weights_known: bool,
     /// The weight that objects have beyond their first segment.
     pub spanning_weight: u32,
-    /// Records and markers that a mount would replay.
+    /// Records and markers in the head segment.
+    pub head_records: u32,
+    /// Those in earlier segments that a checkpoint would spare a mount.
     pub replay_cost: u32,
     /// How much of that the checkpoint in progress will save.
     pub replay_saving: u32,
