@@ -5,4 +5,6 @@ mod at25eu;
 mod common;
 mod dataflash;
 mod faults;
+mod flashrom;
 mod host;
+mod serve;

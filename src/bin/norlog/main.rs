@@ -16,6 +16,7 @@ mod put;
 mod queue;
 mod rm;
 mod salvage;
+mod serve;
 mod summary;
 mod torture;
 mod unpack;
@@ -62,6 +63,7 @@ enum Command {
     Salvage(salvage::Args),
     Chips(chips::Args),
     Torture(torture::Args),
+    Serve(serve::Args),
     Completions(completions::Args),
 }
 
@@ -83,6 +85,7 @@ impl Command {
             Self::Salvage(args) => salvage::run(args, out),
             Self::Chips(args) => chips::run(args, out),
             Self::Torture(args) => torture::run(args, out),
+            Self::Serve(args) => serve::run(args, out),
             Self::Completions(args) => completions::run(args, out),
         }
     }
