@@ -1,8 +1,15 @@
 //! flashrom, which owes nothing to this crate, against the models.
 
-use crate::serve::Server;
-use norlog::{chip::Chip, sim::Rng};
+use crate::serve::{Server, norlog};
+use norlog::Config;
+use norlog::blocking::{Flash, Ftl, driver::Driver};
+use norlog::chip::{self, Chip};
+use norlog::littlefs::VolumeStorage;
+use norlog::littlefs::littlefs2::{fs::Filesystem, path};
+use norlog::sim::{Delay, Padding, Rng, SpiChip};
 use std::{env, fs, path::PathBuf, process::Command};
+
+const BLOCKS: usize = 256;
 
 /// A served chip, and the name that flashrom knows it by.
 struct Programmer {
@@ -88,7 +95,67 @@ fn at25eu0021a_by_its_sfdp_table() {
     Programmer::new(Chip::At25eu0021a).write_noise();
 }
 
+/// Packs a folder and has flashrom write it. Returns a chip that holds the result, and a file of it.
+fn flash_packed_folder(chip: Chip) -> (SpiChip, Vec<u8>) {
+    let mut flashrom = Programmer::new(chip);
+    let (folder, asset) = (flashrom.path("assets"), Rng::new(3).bytes(20_000));
+    fs::create_dir(&folder).unwrap();
+    fs::write(folder.join("asset.bin"), &asset).unwrap();
+    let mut pack = norlog();
+    pack.arg("pack").arg(folder).arg("-o").arg(flashrom.path("packed.bin"));
+    let output =
+        pack.args(["--chip", chip.name(), "--blocks", &BLOCKS.to_string()]).output().unwrap();
+    assert!(output.status.success(), "{output:?}");
+
+    let model = SpiChip::new(chip);
+    model.load(0, &flashrom.overwrite("packed.bin"), Padding::Programmed);
+    (model, asset)
+}
+
+/// Boots twice as firmware would: the packed file is there, and so is one written beside it.
+fn packed_image_mounts<F: Flash>(chip: Chip, driver: impl Fn(SpiChip, Delay) -> F) {
+    let (model, asset) = flash_packed_folder(chip);
+    for boot in 0..2 {
+        model.power_on();
+        let mut ram = vec![0; 4096];
+        let mut store = Ftl::new(driver(model.clone(), model.delay()), &mut ram[..], Config::new());
+        store.mount().unwrap();
+        let mut storage = VolumeStorage::<_, BLOCKS>::new(&mut store, "files").unwrap();
+        Filesystem::mount_and_then(&mut storage, |files| {
+            assert!(files.read::<20_000>(path!("asset.bin"))?[..] == asset[..]);
+            if boot == 0 {
+                files.write(path!("note"), b"written on the device")?;
+            }
+            assert_eq!(files.read::<64>(path!("note"))?, b"written on the device");
+            Ok(())
+        })
+        .unwrap();
+    }
+    assert_eq!(model.misuse(), []);
+}
+
 #[test]
-fn at25pe20_with_264_byte_pages() {
-    Programmer::new(Chip::At25pe20Page264).write_noise();
+fn a_packed_image_mounts_through_the_at25xe021a_driver() {
+    packed_image_mounts(Chip::At25xe021a, |spi, delay| {
+        let mut driver = Driver::new(chip::At25xe021a, spi, delay);
+        driver.unprotect_all().unwrap();
+        driver
+    });
+}
+
+#[test]
+fn a_packed_image_mounts_through_the_at25df081_driver() {
+    packed_image_mounts(Chip::At25df081, |spi, delay| {
+        let mut driver = Driver::new(chip::At25df081, spi, delay);
+        driver.unprotect_all().unwrap();
+        driver
+    });
+}
+
+#[test]
+fn a_packed_image_mounts_through_the_at25pe20_driver_in_both_page_sizes() {
+    packed_image_mounts(Chip::At25pe20, |spi, delay| Driver::new(chip::At25pe20, spi, delay));
+    packed_image_mounts(Chip::At25pe20Page264, |spi, delay| {
+        Driver::new(chip::At25pe20Page264, spi, delay)
+    });
 }
