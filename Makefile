@@ -1,5 +1,5 @@
 # Bare metal: see docs/firmware.md.
-.PHONY: cross size littlefs-cross-tools
+.PHONY: cross size firmware firmware-lint embassy littlefs-cross-tools
 
 BARE_TARGETS := thumbv6m-none-eabi thumbv7em-none-eabi riscv32imc-unknown-none-elf
 
@@ -14,9 +14,22 @@ size: littlefs-cross-tools
 	@scripts/need.sh python3 python3
 	scripts/size.py $(IMAGES) $(if $(TOP),--top $(TOP))
 
+firmware: littlefs-cross-tools
+	scripts/firmware.sh
+
+firmware-lint: littlefs-cross-tools
+	cargo fmt --check --manifest-path examples/firmware/Cargo.toml -p norlog-firmware -p norlog-size
+	scripts/bare-cargo.sh thumbv7em-none-eabi clippy --release --workspace --all-features \
+	    --manifest-path examples/firmware/Cargo.toml -- -D warnings
+
+embassy:
+	cargo run --features sim --example embassy_style
+
 littlefs-cross-tools:
 	@scripts/need.sh arm-none-eabi-gcc gcc-arm-none-eabi
 	@scripts/need.sh /usr/include/newlib/string.h libnewlib-dev
+# For a bare-metal target, bindgen finds stdint.h only by asking clang.
+	@scripts/need.sh clang clang
 	@scripts/need.sh '/usr/lib/llvm-*/lib/libclang.so' libclang-dev
 
 # The command: see docs/cli.md.

@@ -13,6 +13,8 @@ from thumb_image import Image, Unbounded, depth
 
 ROOT = Path(__file__).resolve().parent.parent
 TARGET = "thumbv7em-none-eabi"
+DOCS = ROOT / "docs/firmware.md"
+TABLE_HEADER = "| Image | Code | Of which builtins | Stack | State | Panics |"
 
 STORE_CODE = 16 * 1024
 DRIVER_CODE = 3 * 1024
@@ -119,11 +121,18 @@ def last_name(name):
     return re.search(r"[^:]*(::\{[^:]*)*$", short(name))[0]
 
 
-def print_table(rows):
-    header = ["Image", "Code", "Of which builtins", "Stack", "State", "Panics"]
-    print("| " + " | ".join(header) + " |\n|---|--:|--:|--:|--:|---|")
+def table(rows):
+    lines = [TABLE_HEADER, "|---|--:|--:|--:|--:|---|"]
     for name, *cells in rows:
-        print(f"| {name:18} | " + " | ".join(f"{cell:>8}" for cell in cells) + " |")
+        lines.append(f"| {name:18} | " + " | ".join(f"{cell:>8}" for cell in cells) + " |")
+    return "\n".join(lines)
+
+
+def update_docs(figures):
+    text, count = re.subn(re.escape(TABLE_HEADER) + r"(\n\|.*)*", figures, DOCS.read_text())
+    if count != 1:
+        sys.exit(f"error: {DOCS} should have one table that starts `{TABLE_HEADER}`")
+    DOCS.write_text(text)
 
 
 def main():
@@ -135,14 +144,20 @@ def main():
         metavar="N",
         help="list the N largest symbols and frames, the deepest stacks and the calls that panic",
     )
+    parser.add_argument("--docs", action="store_true", help="put the table in docs/firmware.md")
     arguments = parser.parse_args()
+    if arguments.docs and arguments.images:
+        parser.error("--docs needs every image, so name none")
     names = arguments.images or list(BUDGETS)
     if unknown := [name for name in names if name not in BUDGETS]:
         parser.error(f"no image is called {unknown[0]}; choose from {', '.join(BUDGETS)}")
 
     build(names)
     measurements = [Measurement(name) for name in names]
-    print_table(measurement.row() for measurement in measurements)
+    figures = table(measurement.row() for measurement in measurements)
+    print(figures)
+    if arguments.docs:
+        update_docs(figures)
     if arguments.top:
         for measurement in measurements:
             measurement.explain(arguments.top)

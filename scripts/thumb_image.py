@@ -5,6 +5,8 @@ import subprocess
 from dataclasses import dataclass, field
 
 CONDITION = r"(?:eq|ne|cs|cc|hs|lo|mi|pl|vs|vc|hi|ls|ge|lt|gt|le)?"
+# A pointer to Thumb code is its address plus one.
+THUMB_BIT = 1
 
 
 class Unbounded(Exception):
@@ -83,7 +85,7 @@ class Image:
         """The functions whose address is taken, any of which an indirect call may reach."""
         relocations = binutil("readelf", "-rW", self.path)
         pattern = r"R_ARM_(?:ABS32|THM_MOVW_ABS_NC) +(\w{8})"
-        addresses = {int(value, 16) & ~1 for value in re.findall(pattern, relocations)}
+        addresses = {int(value, 16) - THUMB_BIT for value in re.findall(pattern, relocations)}
         return {function for function in self.functions if function.address in addresses}
 
     def _disassemble(self):
