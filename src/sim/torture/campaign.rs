@@ -62,7 +62,8 @@ impl Campaign {
     }
 
     /// Cuts the power `cuts` times at random, with clean boots and the other faults mixed in.
-    /// Every 128 boots it starts on a new store, of which one in four is not aged.
+    /// Every 128 boots it starts on a new store, of which one in four is not aged and one in three
+    /// has most of its recoveries cut.
     pub fn random(&self, subject: &dyn Subject, cuts: u64) -> Report {
         self.report_on(subject, |report| {
             let mut rng = Rng::new(self.seed);
@@ -70,10 +71,15 @@ impl Campaign {
                 let age = if rng.one_in(4) { 0 } else { self.age };
                 let script = self.aged(rng.next_u64() >> 32, age);
                 let mut trial = Trial::start(self, subject, &script, report)?;
-                let cuts_before = report.cuts;
+                let (cuts_before, unsteady) = (report.cuts, rng.one_in(3));
                 for id in 1..=BOOTS_A_TRIAL {
                     if report.cuts < cuts {
-                        trial.boot(Boot::random(id, self.faults, &mut rng), report)?;
+                        let boot = if unsteady && !rng.one_in(3) {
+                            Boot::early_cut(id, &mut rng)
+                        } else {
+                            Boot::random(id, self.faults, &mut rng)
+                        };
+                        trial.boot(boot, report)?;
                     }
                 }
                 trial.finish(report)?;

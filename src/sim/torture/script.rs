@@ -65,6 +65,11 @@ impl Boot {
         Self { event, ..self }
     }
 
+    /// A boot that is cut early, most likely in recovery.
+    pub fn early_cut(id: u32, rng: &mut Rng) -> Self {
+        Self::clean(id, UNTIL_CUT).with(Event::Cut(spread(6, rng)))
+    }
+
     /// A boot of a random campaign. Erases, recovery and unmounts are a small share of a store's
     /// operations and a large share of its bugs, so cuts are aimed at them.
     pub fn random(id: u32, faults: Faults, rng: &mut Rng) -> Self {
@@ -82,9 +87,9 @@ impl Boot {
             3 => short,
             4 => Self { end: End::PullPlug, ..short },
             5..7 => short.with(Event::CutInWork(rng.below(4) as u32)),
-            7..14 => long.with(Event::Cut(spread(6, rng))),
-            14 => long.with(Event::CutFromErase(0)),
-            15..18 => long.with(Event::CutFromErase(spread(5, rng))),
+            7..13 => Self::early_cut(id, rng),
+            13 => long.with(Event::CutFromErase(0)),
+            14..18 => long.with(Event::CutFromErase(spread(5, rng))),
             _ => long.with(Event::CutInWork(spread(8, rng))),
         }
     }
