@@ -39,7 +39,7 @@ fn random_cuts(workload: Workload) {
         }
     }
     assert_eq!(total.cuts, 12_600);
-    for activity in ["write", "collection", "checkpoint", "refresh", "recovery"] {
+    for activity in ["write", "collection", "refresh", "recovery"] {
         assert!(total.cuts_during.get(activity) >= Some(&10), "{activity}: {total:?}");
     }
 }
@@ -79,6 +79,17 @@ fn every_cut_and_every_cut_of_its_recovery_is_survived() {
         let nested = run(Chip::At25xe021a, workload, layout, |on, store| on.every_cut(store, 4, 1));
         assert!(nested.cuts_during.contains_key("recovery"), "{nested:?}");
     }
+}
+
+#[test]
+fn every_cut_of_a_checkpoint_is_survived() {
+    let spec = Spec::from(Chip::At25xe021a).with_capacity(16 * 1024);
+    let store =
+        Norlog::new(Workload::Queue, spec, Config::new().with_segment_size(1024), Fill::Light)
+            .unwrap();
+    let report = Campaign::new(spec).every_cut(&store, 400, 0);
+    report.assert_passed();
+    assert!(report.cuts_during.contains_key("checkpoint"), "{report:?}");
 }
 
 #[test]

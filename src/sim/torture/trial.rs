@@ -61,7 +61,13 @@ impl<'a> Trial<'a> {
         outcome.map_err(|message| self.violation(format!("after the last boot: {message}")))
     }
 
-    fn violation(&self, message: String) -> Violation {
+    fn violation(&self, mut message: String) -> Violation {
+        let spec = self.flash.spec();
+        let limit = spec.profile().rewrite_rule.map(|rule| u64::from(rule.limit));
+        let mut pages = (0..spec.capacity()).step_by(spec.profile().erase_size as usize);
+        if let Some(page) = pages.find(|&page| self.flash.rewrite_age(page) > limit) {
+            message += &format!(" (the page at {page:#x} is past the rewrite limit)");
+        }
         Violation { message, script: self.script.clone() }
     }
 
