@@ -76,7 +76,7 @@ fn every_cut_and_every_cut_of_its_recovery_is_survived() {
     for (layout, &workload) in (1..).zip(Workload::ALL) {
         let flat = run(Chip::At25xe021a, workload, layout, |on, store| on.every_cut(store, 80, 0));
         assert!(flat.cuts_during.contains_key("collection"), "{flat:?}");
-        let nested = run(Chip::At25xe021a, workload, layout, |on, store| on.every_cut(store, 4, 1));
+        let nested = run(Chip::At25xe021a, workload, layout, |on, store| on.every_cut(store, 8, 1));
         assert!(nested.cuts_during.contains_key("recovery"), "{nested:?}");
     }
 }

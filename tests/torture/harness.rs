@@ -78,9 +78,10 @@ fn recovery_that_uses_up_a_reserve_takes_a_boot_loop_to_find() {
 }
 
 #[test]
-fn panics_endless_loops_and_misuse_are_violations() {
+fn panics_failed_checks_endless_loops_and_misuse_are_violations() {
     for (campaign, flaw, expected) in [
         (bytewise(Faults::TORN_PROGRAM), Some(Flaw::PanicsAtTear), "panic: bad seal"),
+        (bytewise(Faults::CLEAN), Some(Flaw::FailsItsCheck), "the check failed"),
         (bytewise(Faults::TORN_PROGRAM), Some(Flaw::SpinsAtTear), "mount does not end"),
         (on_flash(1, Faults::CLEAN), None, "programmed twice"),
     ] {
@@ -98,8 +99,13 @@ fn a_violation_shrinks_to_a_line_that_replays_it() {
 
     let shrunk = campaign.random(&store, CUTS).violation.unwrap();
     let line = shrunk.script.to_string();
-    let boots = |line: &str| line.split(',').count();
-    assert!(boots(&line) <= 3 && boots(&line) < boots(&found.script.to_string()), "{line}");
+    let (head, boots) = line.rsplit_once('/').unwrap();
+    let boots: Vec<_> = boots.split(',').collect();
+    assert!(line.len() < found.script.to_string().len() && !head.contains("all"), "{line}");
+    for spared in 0..boots.len() {
+        let fewer = [&boots[..spared], &boots[spared + 1..]].concat().join(",");
+        campaign.replay(&store, &format!("{head}/{fewer}").parse().unwrap()).assert_passed();
+    }
     let script = line.parse().unwrap();
     assert_eq!(campaign.replay(&store, &script).violation, Some(shrunk));
     campaign.replay(&TwoSlots(None), &script).assert_passed();

@@ -37,6 +37,7 @@ pub enum Flaw {
     LogsEveryBoot,
     PanicsAtTear,
     SpinsAtTear,
+    FailsItsCheck,
 }
 
 pub struct TwoSlots(pub Option<Flaw>);
@@ -178,5 +179,9 @@ impl Store for Mounted {
         let record = self.get(slot)?.ok_or("the record is damaged")?;
         self.current = Some(record);
         Ok([("value".into(), record.bytes[4..SEAL].to_vec())].into())
+    }
+
+    fn check(&mut self) -> Outcome {
+        if self.has(Flaw::FailsItsCheck) { Err("a broken invariant".into()) } else { Ok(()) }
     }
 }

@@ -1,6 +1,6 @@
 //! The strategies that choose where the power goes.
 
-use super::script::{Boot, Event, Script, UNTIL_CUT};
+use super::script::{Boot, Script, UNTIL_CUT};
 use super::shrink::shrink;
 use super::trial::Trial;
 use super::{Report, Subject, Violation};
@@ -110,8 +110,8 @@ impl Campaign {
             let mut rng = Rng::new(self.seed);
             let mut trial = Trial::start(self, subject, &self.aged(self.seed, self.age), report)?;
             for id in 1..=boots {
-                let cut = Event::Cut(rng.below(within as usize) as u32);
-                trial.boot(Boot::clean(id, UNTIL_CUT).with(cut), report)?;
+                let point = rng.below(within as usize) as u32;
+                trial.boot(Boot::clean(id, UNTIL_CUT).cut(point), report)?;
             }
             trial.finish(report)
         })
@@ -149,7 +149,7 @@ fn cut_everywhere(
 ) -> Result<(), Violation> {
     for point in 0.. {
         let mut trial = from.fork();
-        let was_cut = trial.boot(boot.with(Event::Cut(point)), report)?;
+        let was_cut = trial.boot(boot.cut(point), report)?;
         if was_cut && nesting > 0 {
             // An id of its own gives each branch other tears.
             let id = Rng::stream(boot.id.into(), point.into()).below(1 << 20) as u32;

@@ -21,6 +21,7 @@ pub(super) const UNTIL_CUT: u32 = 999;
 /// | `e5` | the same, counted from the first erase after recovery |
 /// | `f5` | a call fails after 5 calls |
 /// | `l5`, `h5` | the bus sticks low or high after 5 calls |
+/// | `F5`, `L5`, `H5` | the same three, counted from the first operation |
 /// | `r` | after this boot, a copy of the flash loses a bit and is booted too |
 ///
 /// Two clean boots follow the last, to show that the store still takes and keeps writes.
@@ -42,13 +43,37 @@ pub(super) struct Boot {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Event {
     Nothing,
-    Cut(u32),
-    CutInWork(u32),
-    CutFromErase(u32),
-    FailedCall(u32),
-    StuckBus(Level, u32),
+    Fault { fault: Fault, from: Origin, after: u32 },
     BitRot,
 }
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Fault {
+    Cut,
+    CutFromErase,
+    FailedCall,
+    StuckBus(Level),
+}
+
+/// Where a fault's countdown starts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Origin {
+    PowerOn,
+    /// After the first read-back, and so after recovery.
+    Work,
+}
+
+const LETTERS: [(&str, Fault, Origin); 9] = [
+    ("c", Fault::Cut, Origin::PowerOn),
+    ("w", Fault::Cut, Origin::Work),
+    ("e", Fault::CutFromErase, Origin::Work),
+    ("f", Fault::FailedCall, Origin::PowerOn),
+    ("F", Fault::FailedCall, Origin::Work),
+    ("l", Fault::StuckBus(Level::Low), Origin::PowerOn),
+    ("L", Fault::StuckBus(Level::Low), Origin::Work),
+    ("h", Fault::StuckBus(Level::High), Origin::PowerOn),
+    ("H", Fault::StuckBus(Level::High), Origin::Work),
+];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum End {
@@ -61,36 +86,40 @@ impl Boot {
         Self { id, operations, event: Event::Nothing, end: End::Unmount }
     }
 
-    pub const fn with(self, event: Event) -> Self {
-        Self { event, ..self }
+    pub const fn with(self, fault: Fault, from: Origin, after: u32) -> Self {
+        Self { event: Event::Fault { fault, from, after }, ..self }
+    }
+
+    /// This boot, cut after so many operations from power-on.
+    pub const fn cut(self, after: u32) -> Self {
+        self.with(Fault::Cut, Origin::PowerOn, after)
     }
 
     /// A boot that is cut early, most likely in recovery.
     pub fn early_cut(id: u32, rng: &mut Rng) -> Self {
-        Self::clean(id, UNTIL_CUT).with(Event::Cut(spread(6, rng)))
+        Self::clean(id, UNTIL_CUT).cut(spread(6, rng))
     }
 
     /// A boot of a random campaign. Erases, recovery and unmounts are a small share of a store's
     /// operations and a large share of its bugs, so cuts are aimed at them.
     pub fn random(id: u32, faults: Faults, rng: &mut Rng) -> Self {
         let (long, short) = (Self::clean(id, UNTIL_CUT), Self::clean(id, rng.below(4) as u32));
-        let busy = Self { end: rng.pick(&[End::Unmount, End::PullPlug]), ..Self::clean(id, 12) };
-        let level = rng.pick(&[Level::Low, Level::High]);
-        match rng.below(24) {
-            0 if faults.contains(Faults::FAILED_CALL) => {
-                busy.with(Event::FailedCall(spread(10, rng)))
+        let busy = Self { end: rng.pick(&[End::Unmount, End::PullPlug]), ..Self::clean(id, 16) };
+        let stuck = Fault::StuckBus(rng.pick(&[Level::Low, Level::High]));
+        let (from, bits) = rng.pick(&[(Origin::PowerOn, 10), (Origin::Work, 8)]);
+        match rng.below(26) {
+            0..2 if faults.contains(Faults::FAILED_CALL) => {
+                busy.with(Fault::FailedCall, from, spread(bits, rng))
             }
-            1 if faults.contains(Faults::STUCK_BUS) => {
-                busy.with(Event::StuckBus(level, spread(10, rng)))
-            }
-            2 if faults.contains(Faults::BIT_ROT) => short.with(Event::BitRot),
-            3 => short,
-            4 => Self { end: End::PullPlug, ..short },
-            5..7 => short.with(Event::CutInWork(rng.below(4) as u32)),
-            7..13 => Self::early_cut(id, rng),
-            13 => long.with(Event::CutFromErase(0)),
-            14..18 => long.with(Event::CutFromErase(spread(5, rng))),
-            _ => long.with(Event::CutInWork(spread(8, rng))),
+            2 if faults.contains(Faults::STUCK_BUS) => busy.with(stuck, from, spread(bits, rng)),
+            3 if faults.contains(Faults::BIT_ROT) => Self { event: Event::BitRot, ..short },
+            4 => short,
+            5 => Self { end: End::PullPlug, ..short },
+            6..8 => short.with(Fault::Cut, Origin::Work, rng.below(4) as u32),
+            8..14 => Self::early_cut(id, rng),
+            14 => long.with(Fault::CutFromErase, Origin::Work, 0),
+            15..19 => long.with(Fault::CutFromErase, Origin::Work, spread(5, rng)),
+            _ => long.with(Fault::Cut, Origin::Work, spread(8, rng)),
         }
     }
 }
@@ -116,12 +145,10 @@ impl fmt::Display for Boot {
         write!(f, "{}.{}.", self.id, self.operations)?;
         match self.event {
             Event::Nothing => write!(f, "n"),
-            Event::Cut(after) => write!(f, "c{after}"),
-            Event::CutInWork(after) => write!(f, "w{after}"),
-            Event::CutFromErase(after) => write!(f, "e{after}"),
-            Event::FailedCall(after) => write!(f, "f{after}"),
-            Event::StuckBus(Level::Low, after) => write!(f, "l{after}"),
-            Event::StuckBus(Level::High, after) => write!(f, "h{after}"),
+            Event::Fault { fault, from, after } => {
+                let letter = LETTERS.iter().find(|entry| (entry.1, entry.2) == (fault, from));
+                write!(f, "{}{after}", letter.ok_or(fmt::Error)?.0)
+            }
             Event::BitRot => write!(f, "r"),
         }?;
         f.write_str(if self.end == End::Unmount { ".u" } else { ".p" })
@@ -155,13 +182,10 @@ fn parse_boot(text: &str) -> Option<Boot> {
     let event = match event.split_at_checked(1)? {
         ("n", "") => Event::Nothing,
         ("r", "") => Event::BitRot,
-        ("c", after) => Event::Cut(after.parse().ok()?),
-        ("w", after) => Event::CutInWork(after.parse().ok()?),
-        ("e", after) => Event::CutFromErase(after.parse().ok()?),
-        ("f", after) => Event::FailedCall(after.parse().ok()?),
-        ("l", after) => Event::StuckBus(Level::Low, after.parse().ok()?),
-        ("h", after) => Event::StuckBus(Level::High, after.parse().ok()?),
-        _ => return None,
+        (letter, after) => {
+            let &(_, fault, from) = LETTERS.iter().find(|entry| entry.0 == letter)?;
+            Event::Fault { fault, from, after: after.parse().ok()? }
+        }
     };
     let end = match end {
         "u" => End::Unmount,

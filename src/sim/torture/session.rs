@@ -1,6 +1,6 @@
 //! One boot, from mount to shutdown.
 
-use super::script::{Boot, End, Event, Script};
+use super::script::{Boot, End, Event, Fault, Origin, Script};
 use super::{Oracle, Outcome, Store, Subject};
 use crate::sim::{Array, Faults, Rng};
 use core::fmt::Display;
@@ -18,6 +18,7 @@ pub struct Session {
     pub(super) rng: Rng,
     faults: Faults,
     fault_seed: u64,
+    armed: Option<Fault>,
     /// `None` until the first mount has shown what the format left.
     pub(super) oracle: Option<Oracle>,
     /// A bit has been flipped, so any error is fair.
@@ -48,6 +49,7 @@ impl Session {
             fault_seed: rng.next_u64(),
             rng,
             oracle,
+            armed: None,
             rotten: false,
             acknowledged: 0,
             activity: "recovery",
@@ -93,7 +95,7 @@ impl Session {
     }
 
     /// Clears the last boot's faults, and sets those that count from power-on.
-    fn power_on(&self) {
+    fn power_on(&mut self) {
         self.flash.power_on();
         self.flash.disarm();
         self.renew_call_limit();
@@ -101,29 +103,34 @@ impl Session {
             let mut cells = self.flash.cells();
             (cells.stuck, cells.sticks_after, cells.last_cut) = (None, None, None);
         }
-        match self.boot.event {
-            Event::Cut(after) => self.cut_after(after),
-            Event::FailedCall(after) => {
-                self.flash.fail_after(after.into(), self.faults, self.fault_seed)
-            }
-            Event::StuckBus(level, after) => {
-                self.flash.cells().sticks_after = Some((after.into(), level))
-            }
-            _ => {}
-        }
+        self.arm(Origin::PowerOn);
     }
 
-    fn cut_after(&self, operations: u32) {
-        let seed = Rng::stream(self.fault_seed, operations.into()).next_u64();
-        self.flash.cut_after(operations.into(), self.faults, seed);
+    /// Sets the boot's fault, if it counts from `now`.
+    fn arm(&mut self, now: Origin) {
+        let Event::Fault { fault, from, after } = self.boot.event else { return };
+        if from != now {
+            return;
+        }
+        self.armed = Some(fault);
+        let after = u64::from(after);
+        match fault {
+            Fault::Cut | Fault::CutFromErase => {
+                self.flash.cut_after(
+                    after,
+                    self.faults,
+                    Rng::stream(self.fault_seed, after).next_u64(),
+                );
+                self.flash.cells().cut_awaits_erase = fault == Fault::CutFromErase;
+            }
+            Fault::FailedCall => self.flash.fail_after(after, self.faults, self.fault_seed),
+            Fault::StuckBus(level) => self.flash.cells().sticks_after = Some((after, level)),
+        }
     }
 
     fn work(&mut self, store: &mut dyn Store) -> Result<(), Stop> {
         self.verify(store)?;
-        if let Event::CutInWork(after) | Event::CutFromErase(after) = self.boot.event {
-            self.cut_after(after);
-            self.flash.cells().cut_awaits_erase = self.boot.event == Event::CutFromErase(after);
-        }
+        self.arm(Origin::Work);
         for _ in 0..self.boot.operations {
             self.renew_call_limit();
             // Nothing can be announced while the last operation's fate is unknown.
@@ -183,9 +190,9 @@ impl Session {
     }
 
     pub(super) fn bus_fault_struck(&self) -> bool {
-        match self.boot.event {
-            Event::FailedCall(_) => self.flash.cells().failure.is_none(),
-            Event::StuckBus(..) => self.flash.cells().stuck.is_some(),
+        match self.armed {
+            Some(Fault::FailedCall) => self.flash.cells().failure.is_none(),
+            Some(Fault::StuckBus(_)) => self.flash.cells().stuck.is_some(),
             _ => false,
         }
     }

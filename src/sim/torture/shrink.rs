@@ -55,12 +55,8 @@ fn plainer(boot: Boot) -> Vec<Boot> {
     let less = |number: u32| halvings(number).take(3).map(move |step| number - step);
     let mut boots: Vec<_> =
         less(boot.operations).map(|operations| Boot { operations, ..boot }).collect();
-    match boot.event {
-        Event::Cut(after) => boots.extend(less(after).map(|after| boot.with(Event::Cut(after)))),
-        Event::CutInWork(after) => {
-            boots.extend(less(after).map(|after| boot.with(Event::CutInWork(after))))
-        }
-        _ => {}
+    if let Event::Fault { fault, from, after } = boot.event {
+        boots.extend(less(after).map(|after| boot.with(fault, from, after)));
     }
     boots
 }
