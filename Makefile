@@ -54,3 +54,20 @@ littlefs-python-check: cli-test-tools $(VENV)/littlefs-python-0.19
 
 install-check: cli-test-tools
 	scripts/install-check.sh
+
+# Power loss: see docs/power-loss.md.
+.PHONY: soak
+
+# Five million cuts, as CHIP:CUTS. The AT25DF081 gets fewer: its 4 KiB erase makes each one dearer.
+SOAK := AT25XE021A:1000000 AT25DN011:1000000 AT25EU0021A:1000000 \
+        AT25PE20:800000 AT25PE20-264:800000 AT25DF081:400000
+SOAK_SEED ?= 1
+
+soak:
+	@scripts/need.sh '/usr/lib/llvm-*/lib/libclang.so' libclang-dev
+	cargo build --release --features cli --bin norlog
+	set -e; seed=$(SOAK_SEED)00; for run in $(SOAK); do \
+	    seed=$$((seed + 1)); \
+	    $(or $(CARGO_TARGET_DIR),target)/release/norlog torture --chip $${run%:*} --cuts $${run#*:} --seed $$seed; \
+	done
+	cargo test --all-features --test torture -- --ignored soak

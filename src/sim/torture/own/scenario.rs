@@ -9,15 +9,15 @@ use core::fmt;
 
 /// One layout in this many is the whole chip.
 const WHOLE_CHIP_PERIOD: u32 = 128;
-/// The lowest limit that a store accepts. Under the chip's own, a trial would end before any refresh.
-const OPERATIONS_A_PAGE: u32 = 32;
+/// The lowest limit of a real DataFlash. Under the chip's own, a trial would end before any refresh.
+const REWRITE_LIMIT: u32 = 10_000;
 
 /// A workload on one of a chip's numbered layouts.
 ///
 /// A multiple of 128 is the whole chip with the default configuration. The others are partitions
 /// from three segments up, where collection, checkpoints and levelling come round within a few
 /// writes and a verification is quick. They vary in segment size, offset, pacing and fill, and on
-/// the DataFlash they have a low rewrite limit and may have neighbours to refresh.
+/// the DataFlash they have a rewrite limit of 10,000 and may have neighbours to refresh.
 ///
 /// ```
 /// use norlog::chip::Chip;
@@ -80,8 +80,7 @@ fn partition(chip: Chip, rng: &mut Rng) -> (Spec, Config) {
         .with_segment_size(segment)
         .with_pacing(pacing);
     if let Some(RewriteRule { sector_pages, .. }) = profile.rewrite_rule {
-        profile.rewrite_rule =
-            Some(RewriteRule::new(sector_pages, sector_pages * OPERATIONS_A_PAGE));
+        profile.rewrite_rule = Some(RewriteRule::new(sector_pages, REWRITE_LIMIT));
         config.neighbours = (before > 0).then_some(Neighbours::Refresh);
     }
     (
