@@ -71,3 +71,16 @@ soak:
 	    $(or $(CARGO_TARGET_DIR),target)/release/norlog torture --chip $${run%:*} --cuts $${run#*:} --seed $$seed; \
 	done
 	cargo test --all-features --test torture -- --ignored soak
+
+# Benchmarks: see docs/performance.md.
+.PHONY: bench repin
+
+# `make bench COMPARE=--reuse-peers` measures only norlog, and keeps the peers' published rows.
+bench:
+	@scripts/need.sh valgrind valgrind
+	cargo bench --all-features --bench compare -- --publish $(COMPARE)
+	cargo bench --all-features --bench scaling -- --publish
+
+# Accepts a change in the pinned counts of flash operations.
+repin:
+	NORLOG_REPIN=1 cargo test --all-features --test counts pinned

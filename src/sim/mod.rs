@@ -33,6 +33,7 @@ mod spec;
 mod spi;
 mod stats;
 pub mod torture;
+pub mod workload;
 
 pub use array::Array;
 pub use error::{Error, Misuse};

@@ -7,6 +7,7 @@ mod chips;
 mod completions;
 mod info;
 mod keys;
+mod life;
 mod ls;
 mod mkdir;
 mod options;
@@ -62,6 +63,7 @@ enum Command {
     Check(check::Args),
     Salvage(salvage::Args),
     Chips(chips::Args),
+    Life(life::Args),
     Torture(torture::Args),
     Serve(serve::Args),
     Completions(completions::Args),
@@ -84,6 +86,7 @@ impl Command {
             Self::Check(args) => check::run(args, out),
             Self::Salvage(args) => salvage::run(args, out),
             Self::Chips(args) => chips::run(args, out),
+            Self::Life(args) => life::run(args, out),
             Self::Torture(args) => torture::run(args, out),
             Self::Serve(args) => serve::run(args, out),
             Self::Completions(args) => completions::run(args, out),
