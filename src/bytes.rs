@@ -17,6 +17,7 @@ pub(crate) fn part_mut(bytes: &mut [u8], start: usize, len: usize) -> &mut [u8] 
 }
 
 /// Copies as much as fits.
+#[inline(never)]
 pub(crate) fn copy(to: &mut [u8], from: &[u8]) {
     to.iter_mut().zip(from).for_each(|(to, from)| *to = *from);
 }
@@ -27,6 +28,7 @@ pub(crate) fn overlay(to: &mut [u8], to_start: usize, from: &[u8], from_start: u
     copy(to, part(from, to_start.saturating_sub(from_start), usize::MAX));
 }
 
+#[inline(never)]
 pub(crate) fn is_blank(bytes: &[u8]) -> bool {
     bytes.iter().all(|&byte| byte == BLANK)
 }

@@ -71,7 +71,9 @@ pub enum Error<E> {
         /// The limit.
         max: usize,
     },
-    /// The buffer is too small for the stored value.
+    /// A key transaction has more than [`MAX_KEY_CHANGES`](crate::MAX_KEY_CHANGES).
+TooManyChanges,
+/// The buffer is too small for the stored value.
     BufferTooSmall {
         /// The value's length.
         needed: usize,
@@ -189,9 +191,10 @@ impl<E: Debug> Display for Error<E> {
             Self::NotAligned => f.write_str("not aligned to the block size"),
             Self::KeyLength(len) => write!(f, "a key has 1 to 64 bytes, not {len}"),
             Self::TooLarge { size, max } => {
-                write!(f, "too large: {size}, where the limit is {max}")
+                write!(f, "too large: {size} bytes, where the limit is {max}")
             }
-            Self::BufferTooSmall { needed } => write!(f, "the buffer must hold {needed} bytes"),
+            Self::TooManyChanges => f.write_str("a key transaction has at most 32 changes"),
+Self::BufferTooSmall { needed } => write!(f, "the buffer must hold {needed} bytes"),
             Self::Encoding => f.write_str("the value could not be encoded or decoded as that type"),
         }
     }

@@ -11,6 +11,10 @@ use embedded_storage::nor_flash::ErrorType;
 /// power loss disturbs nothing outside its own range.
 #[twin(AFIT)]
 pub trait Flash: NorFlash {
+    /// Whether the [`profile`](Self::profile) can have a rewrite rule. `false` leaves the code for
+    /// that out of the program, and a store then refuses such a profile.
+    const MAY_HAVE_REWRITE_RULE: bool = true;
+
     /// The flash's properties. Its sizes are multiples of the `NorFlash` constants.
     fn profile(&self) -> Profile;
 
@@ -31,6 +35,8 @@ pub trait Flash: NorFlash {
 
 #[twin(AFIT)]
 impl<F: Flash> Flash for &mut F {
+    const MAY_HAVE_REWRITE_RULE: bool = F::MAY_HAVE_REWRITE_RULE;
+
     fn profile(&self) -> Profile {
         F::profile(self)
     }
@@ -59,7 +65,7 @@ impl<F: NorFlash> Plain<F> {
         Self { flash, profile, is_wear: |_| false }
     }
 
-    /// Replaces the profile.
+    /// Replaces the profile. For one with a rewrite rule, implement [`Flash`] instead.
     #[must_use]
     pub fn with_profile(self, profile: Profile) -> Self {
         Self { profile, ..self }
@@ -109,6 +115,8 @@ impl<F: NorFlash> NorFlash for Plain<F> {
 }
 
 impl<F: NorFlash> Flash for Plain<F> {
+    const MAY_HAVE_REWRITE_RULE: bool = false;
+
     fn profile(&self) -> Profile {
         self.profile
     }

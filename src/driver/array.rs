@@ -204,6 +204,8 @@ impl<P: Part, B: Bus, D: DelayNs> NorFlash for Driver<P, B, D> {
 
 #[twin(AFIT)]
 impl<P: Part, B: Bus, D: DelayNs> Flash for Driver<P, B, D> {
+    const MAY_HAVE_REWRITE_RULE: bool = P::SPEC.rewrite_rule.is_some();
+
     fn profile(&self) -> Profile {
         let mut profile = P::SPEC.profile();
         if let Some(rule) = &mut profile.rewrite_rule {

@@ -141,6 +141,8 @@ impl<P: Part, B: Bus, D: DelayNs> NorFlash for AutoSleep<P, B, D> {
 
 #[twin(AFIT)]
 impl<P: Part, B: Bus, D: DelayNs> Flash for AutoSleep<P, B, D> {
+    const MAY_HAVE_REWRITE_RULE: bool = P::SPEC.rewrite_rule.is_some();
+
     fn profile(&self) -> Profile {
         self.driver.profile()
     }

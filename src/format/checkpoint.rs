@@ -6,7 +6,8 @@
 use super::{Addr, ObjectId, Reader, Seq, Tag, Writer};
 
 const ENTRY_LEN: u32 = 5;
-const CHUNK_ENTRIES: u32 = 50;
+/// A chunk's record then fits in 288 bytes at any write size.
+const CHUNK_ENTRIES: u32 = 49;
 /// The first object's number, and then the entries.
 pub(crate) const CHUNK_LEN: u32 = 2 + CHUNK_ENTRIES * ENTRY_LEN;
 

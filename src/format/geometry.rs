@@ -158,6 +158,7 @@ impl Geometry {
         Segment(div(at.0, self.segment_size) as u8)
     }
 
+    #[inline(never)]
     pub(crate) fn start(&self, segment: Segment) -> Addr {
         Addr(u32::from(segment.0) * self.segment_size)
     }
@@ -170,11 +171,13 @@ impl Geometry {
         self.start(segment) + (self.body - before_body)
     }
 
+    #[inline(never)]
     pub(crate) fn first_record(&self, segment: Segment) -> Addr {
         self.start(segment) + self.body
     }
 
     /// Records end here. The rest is kept for markers.
+    #[inline(never)]
     pub(crate) fn record_limit(&self, segment: Segment) -> Addr {
         self.start(segment) + self.body_end()
     }

@@ -14,6 +14,7 @@ pub(crate) const MAX_ERASES: u32 = 0xFF_FFFF;
 /// Operation counters are stored, and compared, modulo 2^24.
 pub(crate) const CLOCK_MASK: u32 = 0xFF_FFFF;
 
+#[inline(never)]
 pub(crate) const fn len(geometry: &Geometry) -> u32 {
     let checkpoint = if geometry.has_checkpoints() { Checkpoint::LEN } else { 0 };
     INTRO_LEN as u32 + FIELDS_LEN + checkpoint + 2 * set_len(geometry) + 3 * geometry.clocks() + 4
@@ -134,6 +135,7 @@ impl Header {
 pub(crate) struct SegmentSet([u8; MAX_SEGMENTS as usize / 8]);
 
 impl SegmentSet {
+    #[inline(never)]
     pub fn contains(&self, segment: Segment) -> bool {
         self.0[usize::from(segment.0 / 8)] >> (segment.0 % 8) & 1 == 1
     }

@@ -39,7 +39,8 @@ impl Head {
         let kind = match first >> 5 {
             1 => Kind::Put,
             2 => Kind::Patch,
-            3 => Kind::Lost,
+            // A torn patch could otherwise read as a shorter record.
+3 if first & 0x0F == 0 && len == 0 => Kind::Lost,
             4..=6 => Kind::Advisory,
             _ => return None,
         };

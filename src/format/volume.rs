@@ -7,7 +7,6 @@ use crate::bytes::{div, min, part};
 pub(crate) const MAX_VOLUMES: usize = 8;
 const MAX_NAME: usize = 15;
 const FIELDS_LEN: u32 = 9;
-pub(crate) const MAX_TABLE_LEN: usize = MAX_VOLUMES * (FIELDS_LEN as usize + MAX_NAME);
 
 /// The block size of a littlefs volume. Small blocks are what make appends cheap.
 pub const LITTLEFS_BLOCK_SIZE: u32 = 256;

@@ -1,16 +1,17 @@
 //! Programming records and markers at the end of the log.
 
-use super::{Flash, Ftl, STAGING_LEN, twin};
+use super::{Flash, Ftl, STAGING_LEN, Staging, twin};
 use crate::Words;
 use crate::bytes::{BLANK, div, overlay, part, part_mut};
 use crate::format::marker::{self, Marker, PAUSE_LEN};
-use crate::format::record::{Head, Link, Record};
-use crate::format::{Addr, CRC32, Writer};
-use crate::state::{Content, Step, Stop, Tail};
+use crate::format::record::{HEADER_LEN, Head, Kind, Link, Record};
+use crate::format::{Addr, CRC32, ObjectId, Tag, Writer, crc32};
+use crate::state::{Chain, Content, Step, Stop, Tail};
 
 #[twin]
 impl<F: Flash, R: Words> Ftl<F, R> {
     /// The bytes of records that the head segment still takes.
+    #[inline(never)]
     pub(super) fn room(&self) -> u32 {
         match self.tail {
             Tail::Open => {
@@ -27,12 +28,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         link: Link,
         content: &Content<'_>,
     ) -> Step<Addr> {
-        let (at, size) = (self.position, self.io.geometry.pad(head.size()));
-        if size > self.room() {
-            // Only records that contradict the volume table can bring this about.
-            self.io.fault = at;
-            return Err(Stop::Changed);
-        }
+        let (at, size) = (self.claim(head)?, self.io.geometry.pad(head.size()));
         let word = self.io.geometry.write_size();
         let run = div(STAGING_LEN as u32, word) * word;
 
@@ -56,9 +52,44 @@ impl<F: Flash, R: Words> Ftl<F, R> {
                 .await?;
             done += run;
         }
-        self.position = at + size;
-        self.upkeep.head_records += 1;
+        self.advance(head);
         Ok(at)
+    }
+
+    /// Where the store builds the payload of one of its own objects.
+    pub(super) fn staged_payload(staging: &mut Staging) -> &mut [u8] {
+        part_mut(&mut staging.0, HEADER_LEN as usize, usize::MAX)
+    }
+
+    /// Replaces one of the store's own objects with `len` bytes of [`Self::staged_payload`].
+    #[inline(never)]
+    pub(super) async fn put_staged(&mut self, id: ObjectId, len: usize) -> Step {
+        let head = Head { kind: Kind::Put, more: false, len: len as u16, id, tag: Tag::PRESENT };
+        let mut chain = Chain::default();
+        if self.upkeep.weights_known {
+            self.history(id, &mut chain).await?;
+        }
+        let at = self.claim(head)?;
+        let payload_crc = crc32(part(&self.staging.0, HEADER_LEN as usize, len));
+        Record { head, link: Link::default(), payload_crc }.emit(&mut self.staging.0);
+        self.program_staged(at, head.size() as usize).await?;
+        self.advance(head);
+        self.supersede(&mut chain, at, head, Link::default());
+        Ok(())
+    }
+
+    fn claim(&mut self, head: Head) -> Step<Addr> {
+        // Only records that contradict the volume table can fail this.
+        if head.size() > self.room() {
+            self.io.fault = self.position;
+            return Err(Stop::Changed);
+        }
+        Ok(self.position)
+    }
+
+    fn advance(&mut self, head: Head) {
+        self.position = self.position + self.io.geometry.pad(head.size());
+        self.upkeep.head_records += 1;
     }
 
     /// Stages `run` bytes of a record from byte `from`, but for its header. Returns the payload among them.

@@ -5,7 +5,7 @@ use crate::bytes::part;
 use crate::format::checkpoint::{CHUNK_LEN, Checkpoint, emit_chunk, parse_chunk};
 use crate::format::space::listed_objects;
 use crate::format::{Addr, ObjectId};
-use crate::state::{Edit, Entry, Step};
+use crate::state::{Entry, Step};
 use crate::{Pacing, Words};
 
 /// A checkpoint costs five bytes an object, so this keeps it near a byte for each record written.
@@ -26,7 +26,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             };
             let len = self.read_to_staging(chunk).await?;
             for (id, at, tag) in parse_chunk(part(&self.staging.0, 0, len)) {
-                if at != Addr(0) && id.0 < self.head.objects && !self.ram.entry(id).is_used() {
+                let inside = at.0 < self.io.geometry.segments() * self.io.geometry.segment_size();
+if at != Addr(0) && inside && id.0 < self.head.objects && !self.ram.entry(id).is_used() {
                     self.ram.set_entry(id, Entry::new(at, tag));
                 }
             }
@@ -81,12 +82,13 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         };
 
         self.begin(Activity::Checkpoint);
-        let mut chunk = [0; CHUNK_LEN as usize];
-        let (len, next_object) = emit_chunk(&mut chunk, old.next_object, end, |id| {
-            let entry = self.ram.entry(id);
-            (entry.at(), entry.tag())
-        });
-        self.apply_edit(&Edit::replace(id, part(&chunk, 0, len)), false).await?;
+
+        let (len, next_object) =
+            emit_chunk(Self::staged_payload(&mut self.staging), old.next_object, end, |id| {
+                let entry = self.ram.entry(id);
+                (entry.at(), entry.tag())
+            });
+        self.put_staged(id, len).await?;
 
         let chunks = old.next_chunks + 1;
         self.head.checkpoint = if next_object < end {

@@ -4,7 +4,7 @@ use super::{Flash, Io, twin};
 use crate::Geometry;
 use crate::bytes::{BLANK, flip, part_mut, single_byte_errors};
 use crate::format::header::{self, Header};
-use crate::format::record::{HEAD_LEN, HEADER_LEN, Head, Kind, LINK_LEN, Record};
+use crate::format::record::{HEAD_LEN, HEADER_LEN, Head, Kind, LINK_LEN, MAX_PAYLOAD, Record};
 use crate::format::stamp::{self, Slot, Stamp};
 use crate::format::{Addr, CRC32, ObjectId, Segment, Tag};
 use crate::state::{Chain, Condition, Entry, Piece, Step, Stop};
@@ -27,11 +27,13 @@ impl<F: Flash> Io<F> {
 
     /// Fails if the flash has stopped answering. No data is given up without this check.
     pub async fn probe(&mut self) -> Step {
-        self.forget();
+let fault = self.fault;
+self.forget();
         for segment in self.geometry.all() {
             for slot in [Slot::Header, Slot::Live] {
                 if let Ok(Some(_)) = self.stamp(segment, slot).await {
-                    return Ok(());
+self.fault = fault;
+return Ok(());
                 }
             }
         }
@@ -107,13 +109,11 @@ impl<F: Flash> Io<F> {
         self.read_pieces(&[Piece::of(at, record)], 0, &mut [], &mut [0; 32]).await
     }
 
-    /// Whether a whole, correct record lies at `at`. One bad read doesn't condemn it.
-    pub async fn has_record(&mut self, at: Addr) -> bool {
+    /// Whether a correct record with this head lies at `at`. One bad read doesn't condemn it.
+pub async fn has_record(&mut self, at: Addr, head: Head) -> bool {
         for _ in 0..2 {
             if let Ok(record) = self.record(at).await
-                && self.verify(at, &record).await.is_ok()
-            {
-                return true;
+                && record.head == head && self.verify(at, &record).await.is_ok() { return true;
             }
         }
         false
@@ -130,7 +130,7 @@ impl<F: Flash> Io<F> {
         while at != Addr(0) {
             let record = self.record(at).await?;
             let piece = Piece::of(at, &record);
-            let plausible = record.head.id == id && piece.end() + HEADER_LEN <= self.record_bound;
+            let plausible = record.head.id == id && piece.end() <= MAX_PAYLOAD.min(self.record_bound - HEADER_LEN);
             if !plausible || chain.pieces.push(piece).is_err() {
                 return self.damaged(at);
             }

@@ -2,14 +2,12 @@
 
 use super::mount::Depth;
 use super::{Activity, Flash, Ftl, MAX_CHANGES, twin};
-use crate::bytes::part;
 use crate::format::checkpoint::Checkpoint;
 use crate::format::header::{Header, SegmentSet};
 use crate::format::space::object_count;
 use crate::format::stamp::Slot;
-use crate::format::volume::MAX_TABLE_LEN;
 use crate::format::{ObjectId, Seq, Writer};
-use crate::state::{Edit, Session, Step, Stop};
+use crate::state::{Session, Step, Stop};
 use crate::{Error, VolumeSpec, Words};
 
 #[twin]
@@ -28,12 +26,14 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             return self.refuse(Error::ReadOnly);
         }
         self.begin(Activity::Write);
-        self.configure()?;
-        if let Err(error) = self.io.geometry.check(volumes) {
-            return self.refuse(error.into());
-        }
-        let objects = object_count(volumes) as u16;
-        self.check_ram(objects)?;
+        // A store that was mounted stays so if the volumes are refused.
+let session = if self.session == Session::Unmounted { self.session } else { Session::Stale };
+self.configure()?;
+self.session = session;
+if let Err(error) = self.io.geometry.check(volumes) { return self.refuse(error.into()); }
+let objects = object_count(volumes) as u16;
+self.check_ram(objects)?;
+self.session = Session::Unmounted;
         self.volumes.set(volumes.iter().copied());
         self.reckon_demand()?;
 
@@ -84,14 +84,12 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         Ok(())
     }
 
-    #[inline(never)]
     async fn write_tables(&mut self) -> Step {
-        let mut table = [0; MAX_TABLE_LEN];
-        let mut out = Writer::new(&mut table);
-        self.volumes.emit(&mut out);
-        let len = out.position;
         for &id in ObjectId::TABLES.iter().take(self.io.geometry.table_copies() as usize) {
-            self.apply_edit(&Edit::replace(id, part(&table, 0, len)), false).await?;
+            let mut out = Writer::new(Self::staged_payload(&mut self.staging));
+            self.volumes.emit(&mut out);
+            let len = out.position;
+            self.put_staged(id, len).await?;
         }
         Ok(())
     }

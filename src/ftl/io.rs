@@ -5,7 +5,7 @@ use crate::bytes::{BLANK, copy, div, is_blank, part, part_mut, rem};
 use crate::format::Addr;
 use crate::format::geometry::MAX_CLOCKS;
 use crate::state::{Step, Stop};
-use crate::{Error, Geometry, Profile};
+use crate::{Error, Geometry, Profile, RewriteRule};
 
 /// A read that fails this often is failing at that word, and not by chance.
 const READ_ATTEMPTS: u8 = 3;
@@ -185,7 +185,11 @@ impl<F: Flash> Io<F> {
             let wanted = part(bytes, done, CHUNK);
             let found = part_mut(&mut chunk, 0, wanted.len());
             self.read(at + done as u32, found).await?;
-            if found != wanted {
+if found != wanted {
+// One glitch on the bus must not retire a segment.
+self.read(at + done as u32, found).await?;
+}
+if found != wanted {
                 // Protection leaves the bytes blank, and a dead bus reads all ones or all zeros.
                 let ignored = is_blank(found) || found.iter().all(|&byte| byte == 0);
                 return Err(self.failure_unless(ignored).await);
@@ -207,11 +211,13 @@ impl<F: Flash> Io<F> {
         }
         self.fault = from;
         // Worn cells stick one here and one there, whereas an ignored erase leaves data as it was.
-        let mut last = [BLANK; 8];
+        let (mut first, mut last) = ([BLANK; 8], [BLANK; 8]);
         if let Some(at) = after.filter(|_| after == before) {
+            self.read(from, &mut first).await?;
             self.read(Addr(at.0.saturating_sub(7)), &mut last).await?;
         }
-        Err(self.failure_unless(last.iter().map(|byte| byte.count_zeros()).sum::<u32>() > 4).await)
+        let programmed = first.iter().chain(&last).filter(|&&byte| byte != BLANK).count();
+        Err(self.failure_unless(programmed > 2).await)
     }
 
     /// Blames the cells for a failed read-back, unless the write was `ignored` or the bus is stuck.
@@ -240,12 +246,17 @@ impl<F: Flash> Io<F> {
         self.count(self.absolute(at), div(rem(at.0, page) + len + page - 1, page));
     }
 
+    #[inline(always)]
+    pub fn rewrite_rule(&self) -> Option<RewriteRule> {
+        self.profile.rewrite_rule.filter(|_| F::MAY_HAVE_REWRITE_RULE)
+    }
+
     /// The clock that operations at `address` count on. Sectors may share one, which only makes
     /// pages seem older than they are.
     pub fn clock_index(&self, address: u32) -> usize {
         let geometry = &self.geometry;
         let sector =
-            self.profile.rewrite_rule.map_or(0, |rule| rule.sector_pages * geometry.erase_size());
+            self.rewrite_rule().map_or(0, |rule| rule.sector_pages * geometry.erase_size());
         let segments_straddle = rem(geometry.offset(), geometry.segment_size())
             | rem(sector, geometry.segment_size())
             != 0;
@@ -257,7 +268,7 @@ impl<F: Flash> Io<F> {
     }
 
     pub fn count(&mut self, address: u32, operations: u32) {
-        if self.profile.rewrite_rule.is_some() {
+        if self.rewrite_rule().is_some() {
             self.countdowns.iter_mut().for_each(|left| *left = left.saturating_sub(operations));
             let clock = &mut self.clocks[self.clock_index(address) % MAX_CLOCKS];
             *clock = clock.wrapping_add(operations);

@@ -10,12 +10,16 @@ mod io;
 mod maintain;
 mod mount;
 mod neighbours;
+mod paced;
 mod read;
 mod recover;
 mod refresh;
+mod relocate;
 mod replay;
 mod salvage;
 mod segment;
+mod tidy;
+mod victim;
 mod weight;
 mod write;
 

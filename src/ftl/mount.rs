@@ -1,7 +1,7 @@
 //! Finding the head of the log and loading the store from it.
 
 use super::decode::Found;
-use super::{Flash, Ftl, STAGING_LEN, twin};
+use super::{Flash, Ftl, MAX_CHANGES, STAGING_LEN, twin};
 use crate::bytes::{div, part, part_mut};
 use crate::format::header::{self, Header};
 use crate::format::stamp::Slot;
@@ -33,7 +33,10 @@ impl<F: Flash, R: Words> Ftl<F, R> {
 
     async fn try_mount(&mut self) -> Step {
         self.configure()?;
-        self.load().await?;
+let mut changes_left = MAX_CHANGES;
+while let Err(stop) = self.load().await {
+self.consider_retry(stop, &mut changes_left)?;
+}
         if self.is_writable() {
             if self.config.pacing == Pacing::LowLatency {
                 self.survey().await?;
@@ -109,6 +112,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         Some(Segment(below.1 as u8))
     }
 
+    #[inline(never)]
     pub(super) async fn read_stamps(&mut self) -> Step {
         self.upkeep = Upkeep::default();
         self.io.countdowns = [0; 3];
@@ -145,8 +149,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             self.check_ram(self.head.objects)?;
             self.load_map().await?;
             self.load_volumes().await?;
-        }
-        self.io.probe().await
+self.confirm_tear().await?;
+}
+self.io.probe().await
     }
 
     pub(super) async fn has_stamp(&mut self, segment: Segment, slot: Slot, seq: Seq) -> bool {

@@ -7,8 +7,7 @@ use crate::format::record::HEADER_LEN;
 use crate::format::{CRC32, ObjectId, Tag};
 use crate::state::{Chain, Condition, Step};
 
-/// The most bytes that are compared at once.
-const COMPARE_LEN: usize = 65;
+
 
 #[twin]
 impl<F: Flash, R: Words> Ftl<F, R> {
@@ -63,19 +62,14 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         Ok(out.len())
     }
 
-    /// Whether an unpatched object seems to start with `first` and `rest`. It takes one flash read,
-    /// which a following [`read`](Self::read) builds on, and verifies nothing.
-    pub(crate) async fn seems_to_start_with(
-        &mut self,
-        id: ObjectId,
-        first: u8,
-        rest: &[u8],
-    ) -> bool {
-        let (at, mut found) = (self.ram.entry(id).at(), [0; COMPARE_LEN]);
-        let found = part_mut(&mut found, 0, 1 + rest.len());
-        self.io.prefetch(at, HEADER_LEN as usize + found.len()).await;
-        self.io.read(at + HEADER_LEN, found).await.is_ok()
-            && found.split_first() == Some((&first, rest))
+    /// The first bytes of an unpatched object, unverified, or zeros. It takes one flash read, which
+    /// a following [`read`](Self::read) builds on.
+    pub(crate) async fn peek(&mut self, id: ObjectId, out: &mut [u8]) {
+        let at = self.ram.entry(id).at();
+        self.io.prefetch(at, HEADER_LEN as usize + out.len()).await;
+        if self.io.read(at + HEADER_LEN, out).await.is_err() {
+            out.fill(0);
+        }
     }
 
     /// Whether an unpatched object is exactly `parts`.

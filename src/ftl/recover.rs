@@ -18,6 +18,11 @@ enum Closing {
     Seal,
 }
 
+enum Copied {
+To(Addr),
+FailedAt(Addr),
+}
+
 #[twin]
 impl<F: Flash, R: Words> Ftl<F, R> {
     /// Stops cleanly, so that the next start needs no erase. Data is durable without this.
@@ -38,17 +43,19 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     }
 
     async fn stop(&mut self, closing: Closing) -> Result<(), Error<F::Error>> {
+        let result = self.stop_with_retries(closing).await;
+        self.finish(result)
+    }
+
+    async fn stop_with_retries(&mut self, closing: Closing) -> Step {
         let mut changes_left = MAX_CHANGES;
-        let mut result = self.try_stop(closing).await;
-        while let Err(stop) = result
-            && self.consider_retry(stop, &mut changes_left).is_ok()
-        {
-            result = self.try_stop(closing).await;
+        while let Err(stop) = self.try_stop(closing).await {
+            self.consider_retry(stop, &mut changes_left)?;
         }
-        if result.is_ok() && closing != Closing::Park {
+        if closing != Closing::Park {
             self.session = Session::Unmounted;
         }
-        self.finish(result)
+        Ok(())
     }
 
     async fn try_stop(&mut self, closing: Closing) -> Step {
@@ -60,11 +67,11 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         self.begin(Activity::Write);
         // The next start couldn't trust an erase done ahead of time, nor count it.
         let use_spare = closing == Closing::Unmount && self.upkeep.spare_erased > 0;
-        if self.tail == Tail::Parked && (use_spare || closing == Closing::Seal) {
+        if self.tail == Tail::Parked && closing == Closing::Seal {
             self.mark(Marker::Resume).await?;
         }
-        if use_spare && self.target().is_some() {
-            self.open_next(0, Victim::Lightest).await?;
+        if use_spare && !self.is_worn_out() {
+            self.open_next(0, Victim::Cheapest).await?;
         }
         let result =
             if closing == Closing::Seal { self.seal_tail().await } else { self.close_tail().await };
@@ -164,7 +171,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         let Some(target) = self.target() else { return self.refuse(Error::WornOut) };
         match self.io.stamp(target, Slot::Live).await {
             // The load missed the real head, through a glitch on the bus.
-            Ok(Some(stamp)) if stamp.seq >= self.next_seq => Err(Stop::Changed),
+            Ok(Some(stamp)) if stamp.seq > self.head.seq => Err(Stop::Changed),
             Ok(Some(_)) => Ok(()),
             _ => self.allow_for_lost_recoveries(target).await,
         }
@@ -177,21 +184,21 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         let (target, mut chain) = (self.suspect.take(), Chain::default());
         for id in (0..self.head.objects).map(ObjectId) {
             let entry = self.ram.entry(id);
-            if !entry.is_used() || self.io.geometry.segment_of(entry.at()) != old {
+            if !entry.is_used() || self.segment_holding(id) != old {
                 continue;
             }
             self.history(id, &mut chain).await?;
             let mut head = Head { kind: Kind::Put, more: false, len: 0, id, tag: entry.tag() };
             let at = match self.copy_pieces(head, &chain, old).await? {
-                Some(at) => at,
-                None if chain.condition == Condition::Lost => self.append_lost(&mut head).await?,
-                None if !was_live => return Err(Stop::Damaged),
-                None => match self.doubt.filter(|doubt| doubt.id == id) {
-                    Some(doubt) => {
+                Copied::To(at) => at,
+                Copied::FailedAt(_) if chain.condition == Condition::Lost => self.append_lost(&mut head).await?,
+                Copied::FailedAt(_) if !was_live => return Err(Stop::Damaged),
+                Copied::FailedAt(at) => match self.doubt {
+                    Some(doubt) if (doubt.start..=doubt.last).contains(&at) && entry.at() == doubt.last => {
                         self.disowned.records_from = Some(doubt.start);
                         return Err(Stop::Changed);
                     }
-                    None => self.append_lost(&mut head).await?,
+                    _ => self.append_lost(&mut head).await?,
                 },
             };
             self.ram.set_entry(id, Entry::new(at, head.tag));
@@ -206,11 +213,11 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         mut head: Head,
         chain: &Chain,
         old: Segment,
-    ) -> Step<Option<Addr>> {
-        let mut previous = None;
-        if chain.condition != Condition::Linked {
-            return Ok(None);
-        }
+    ) -> Step<Copied> {
+let mut previous = None;
+if chain.condition != Condition::Linked {
+return Ok(Copied::FailedAt(chain.record(0)));
+}
         for (index, piece) in chain.pieces.iter().enumerate().rev() {
             if self.io.geometry.segment_of(piece.data) != old {
                 previous = Some(chain.record(index));
@@ -226,9 +233,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             };
             previous = self.copy(head, link, &content).await?;
             if previous.is_none() {
-                break;
-            }
-        }
-        Ok(previous)
+return Ok(Copied::FailedAt(chain.record(index)));
+}
+}
+Ok(Copied::To(previous.unwrap_or_default()))
     }
 }

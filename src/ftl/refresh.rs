@@ -8,7 +8,7 @@ use super::neighbours::MAX_PAGE;
 use super::{Flash, Ftl, twin};
 use crate::format::Segment;
 use crate::format::header::{CLOCK_MASK, Header};
-use crate::state::{Drain, Purpose, Step};
+use crate::state::{Drain, Purpose, Step, Victim};
 use crate::{ConfigError, Neighbours, Words};
 
 #[twin]
@@ -21,7 +21,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             (1..=1024).contains(&rule.sector_pages) && rule.limit / 32 >= rule.sector_pages;
         let pages_fit = self.io.geometry.erase_size() as usize <= MAX_PAGE
             || self.config.neighbours != Some(Neighbours::Refresh);
-        if !sensible || !pages_fit || self.io.geometry.clocks() == 0 {
+        if !F::MAY_HAVE_REWRITE_RULE || !sensible || !pages_fit || self.io.geometry.clocks() == 0 {
             return self.refuse(ConfigError::RewriteRule.into());
         }
         if self.config.neighbours.is_none() && self.shared_pages() != (0, 0) {
@@ -31,8 +31,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     }
 
     /// The rule's limit, capped so that ages stay far below the clocks' range.
+    #[inline(always)]
     pub(super) fn rewrite_limit(&self) -> Option<u32> {
-        self.io.profile.rewrite_rule.map(|rule| rule.limit.min(CLOCK_MASK / 16))
+        self.io.rewrite_rule().map(|rule| rule.limit.min(CLOCK_MASK / 16))
     }
 
     /// Allows for recoveries that were cut before their header, and so left no count.
@@ -49,21 +50,34 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         Ok(())
     }
 
+    /// Comes before a write, and may exceed the bound on its pause, since data is at stake.
+    pub(super) async fn refresh_urgently(&mut self) -> Step {
+        self.survey().await?;
+        for _ in 0..2 * self.io.geometry.segments() {
+            let due = self.segment_to_refresh().await;
+            let Some(drain) = due.filter(|drain| drain.purpose == Purpose::UrgentRefresh) else {
+                break;
+            };
+            self.open_next(0, Victim::Chosen(drain)).await?;
+        }
+        Ok(())
+    }
+
     pub(super) async fn segment_to_refresh(&mut self) -> Option<Drain> {
-        let (age, segment) = self.oldest(Watch::LiveSegments).await?;
-        let urgent = age >= self.rewrite_limit()? / 4 * 3;
+        let limit = self.rewrite_limit()?;
+        let (age, segment) = self.oldest(Watch::LiveSegments, limit).await?;
+        let urgent = age >= limit / 4 * 3;
         Some(Drain::new(segment, if urgent { Purpose::UrgentRefresh } else { Purpose::Refresh }))
     }
 
     /// A free segment that should be used next, before age ruins the erase count in its header.
     pub(super) async fn aged_free_segment(&mut self) -> Option<Segment> {
-        Some(self.oldest(Watch::FreeSegments).await?.1)
+        Some(self.oldest(Watch::FreeSegments, self.rewrite_limit()?).await?.1)
     }
 
     /// The oldest segment and its age, if that is half the limit. The other half is the margin.
     #[inline(never)]
-    async fn oldest(&mut self, watch: Watch) -> Option<(u32, Segment)> {
-        let limit = self.rewrite_limit()?;
+    async fn oldest(&mut self, watch: Watch, limit: u32) -> Option<(u32, Segment)> {
         if self.io.countdowns[watch as usize] > 0 {
             return None;
         }

@@ -7,7 +7,7 @@ use crate::format::marker::{self, Marker, PAUSE_LEN};
 use crate::format::record::{HEAD_LEN, Head, Kind};
 use crate::format::stamp::Slot;
 use crate::format::{Addr, ObjectId, Segment, Seq};
-use crate::state::{Doubt, Entry, Step, Tail};
+use crate::state::{Doubt, Entry, Step, Stop, Tail};
 
 /// How far beyond the reach of a tear the head is checked for data.
 const TAIL_CHECK_LEN: u32 = 4096;
@@ -88,12 +88,12 @@ impl<F: Flash, R: Words> Ftl<F, R> {
                 let doubtful = item == Item::Blank && last_at >= self.head.prefix_end;
                 // Mount needs the volume table, and a doubtful one is only a copy of a solid one.
                 let unwanted = doubtful && ObjectId::TABLES.contains(&head.id);
-                if unwanted || (doubtful || distrust) && !self.io.has_record(last_at).await {
+                if unwanted || (doubtful || distrust) && !self.io.has_record(last_at, head).await {
                     self.position = last_at;
                     return Ok(Item::Garbage);
                 }
                 if !head.more {
-                    self.doubt = doubtful.then_some(Doubt { start: transaction, id: head.id });
+                    self.doubt = doubtful.then_some(Doubt { start: transaction, last: last_at });
                     self.apply_before(transaction, last_at).await?;
                     self.apply(last_at, head);
                     transaction = at;
@@ -191,7 +191,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         if !sealed && ending != Item::Marker(Marker::Park) {
             return self.check_tear().await.map(|()| Tail::Unsettled);
         }
-        Ok(if !self.is_spare_untouched().await {
+        let newest = self.next_seq.0 - 1 <= seq.0;
+Ok(if !newest || !self.is_spare_untouched().await {
             Tail::Unsettled
         } else if sealed || self.io.profile.write_once || self.head.retired.contains(head) {
             Tail::Sealed
@@ -200,7 +201,20 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         })
     }
 
-    /// A recovery or format that was cut may have left a header there that reads blank today.
+    /// Looks again at what ended an unclean log, in case a bus glitch passed for a tear.
+pub(super) async fn confirm_tear(&mut self) -> Step {
+if self.tail != Tail::Unsettled || self.stage != Slot::Live || self.disowned.records_from.is_some() {
+return Ok(());
+}
+let goes_on = match self.item(self.position).await {
+Item::Record(head) => !ObjectId::TABLES.contains(&head.id) && self.io.has_record(self.position, head).await,
+item => item == Item::Marker(Marker::Resume),
+};
+self.io.fault = self.position;
+if goes_on { Err(Stop::Changed) } else { Ok(()) }
+}
+
+/// A recovery or format that was cut may have left a header there that reads blank today.
     async fn is_spare_untouched(&mut self) -> bool {
         let (seq, first) =
             (self.ram.seq(self.head.spare), self.io.geometry.first_record(self.head.spare));

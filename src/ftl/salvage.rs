@@ -86,7 +86,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         let mut bytes = [0; HEAD_LEN];
         let head = self.io.read(at, &mut bytes).await.ok().and_then(|()| self.io.head(at, &bytes));
         match head {
-            Some(head) if self.io.has_record(at).await => Item::Record(head),
+            Some(head) if self.io.has_record(at, head).await => Item::Record(head),
             _ => Item::Garbage,
         }
     }

@@ -27,7 +27,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     }
 
     /// The spare, unless it has failed.
-    pub(super) fn target(&self) -> Option<Segment> {
+    #[inline(never)]
+pub(super) fn target(&self) -> Option<Segment> {
         let target = self.least(&|segment| {
             self.is_free(segment).then(|| match segment {
                 _ if self.suspect == Some(segment) => UNKNOWN,
@@ -35,7 +36,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
                 _ => self.ram.erases(segment).min(MAX_ERASES) + 1,
             })
         });
-        target.filter(|_| self.next_seq.0 < u32::MAX)
+        // With two segments, a cut could leave both in doubt.
+let enough = self.io.geometry.segments() >= self.head.retired.len() + 3;
+target.filter(|_| enough && self.next_seq.0 < u32::MAX)
     }
 
     #[inline(never)]
@@ -115,14 +118,15 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         if self.stage == Slot::Live {
             return self.aged_free_segment().await.or_else(|| self.least_worn_free());
         }
+        let mut headerless = None;
         for segment in self.io.geometry.all() {
             if self.is_free(segment)
                 && self.io.stamp(segment, Slot::Header).await.ok().flatten().is_none()
             {
-                return Some(segment);
+                headerless = Some(segment);
             }
         }
-        None
+        headerless
     }
 
     /// Makes the new head part of the log, and frees the segments that `in_use` has dropped.

@@ -86,6 +86,12 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         self.volumes.count(id, chain.len(), sign);
     }
 
+    /// The segment of an object's newest record.
+    #[inline(never)]
+    pub(super) fn segment_holding(&self, id: ObjectId) -> Segment {
+        self.io.geometry.segment_of(self.ram.entry(id).at())
+    }
+
     pub(super) fn touches(&self, chain: &Chain, segment: Segment) -> bool {
         chain.pieces.iter().any(|piece| self.io.geometry.segment_of(piece.data) == segment)
     }
@@ -102,15 +108,17 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         let unclaimed = || self.holdable(geometry.reserve()).saturating_sub(self.demand.bytes);
         !chain.pieces.is_full()
             && (added == 0
-                || self.upkeep.weights_known && self.upkeep.spanning_weight + added <= unclaimed())
+                || self.upkeep.weights_known && self.upkeep.spanning_weight.saturating_add(added) <= unclaimed())
     }
 
     /// The weight up to which collection is sure to keep `free` segments free.
+    #[inline(never)]
     pub(super) fn holdable(&self, free: u32) -> u32 {
         let usable = self.io.geometry.segments().saturating_sub(self.head.retired.len());
         self.io.geometry.guarantee(usable.saturating_sub(free), self.demand.largest)
     }
 
+    #[inline(never)]
     pub(super) fn total_weight(&self) -> u32 {
         self.io
             .geometry
@@ -119,6 +127,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     }
 
     /// The bytes of live records if every chain were folded.
+    #[inline(never)]
     pub(super) fn live_bytes(&self) -> u32 {
         self.total_weight().saturating_sub(self.upkeep.spanning_weight)
     }

@@ -10,8 +10,12 @@ use crate::{Error, Words};
 #[twin]
 impl<F: Flash, R: Words> Ftl<F, R> {
     /// Makes all of `edits` durable, or none.
+    #[inline(never)]
     pub(crate) async fn write(&mut self, edits: Edits<'_>) -> Step {
-        self.commit(edits).await?;
+        if edits(0).is_none() {
+return self.ready(Intent::Write).await;
+}
+self.commit(edits).await?;
         let bytes: u32 = (0..).map_while(edits).map(|edit| edit.len()).sum();
         self.stored_bytes += u64::from(bytes);
         self.tidy(bytes).await;
@@ -23,7 +27,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     }
 
     /// Repeating a transaction does no harm, so after a worn segment it simply starts again.
-    pub(super) async fn commit(&mut self, edits: Edits<'_>) -> Step {
+    #[inline(never)]
+    async fn commit(&mut self, edits: Edits<'_>) -> Step {
         let mut changes_left = MAX_CHANGES;
         loop {
             self.ready(Intent::Write).await?;
@@ -57,15 +62,12 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     }
 
     async fn append_all(&mut self, edits: Edits<'_>, need: u32) -> Step {
-        if need > 0 {
+        self.make_room(need).await?;
+        if self.rewrite_limit().is_some() && self.upkeep.opened.is_some() {
+            self.refresh_urgently().await?;
             self.make_room(need).await?;
-            if self.upkeep.opened.is_some() && self.rewrite_limit().is_some() {
-                self.refresh_urgently().await?;
-                self.make_room(need).await?;
-            }
         }
-        let own = edits(0).is_some_and(|edit| edit.id == ObjectId::NEIGHBOURS);
-        self.begin(if own { Activity::Refresh } else { Activity::Write });
+        self.begin(Activity::Write);
         let mut index = 0;
         while let Some(edit) = edits(index) {
             index += 1;
@@ -75,7 +77,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     }
 
     /// Appends one edit as a whole object or as a patch. `more` leaves the transaction open.
-    pub(super) async fn apply_edit(&mut self, edit: &Edit<'_>, more: bool) -> Step {
+    #[inline(never)]
+    async fn apply_edit(&mut self, edit: &Edit<'_>, more: bool) -> Step {
         let mut chain = Chain::default();
         if self.upkeep.weights_known || edit.offset.is_some() {
             self.history(edit.id, &mut chain).await?;

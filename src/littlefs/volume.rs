@@ -192,6 +192,8 @@ impl<S: SharedStore, const BLOCKS: usize> Storage for VolumeStorage<S, BLOCKS> {
         let fresh = self.erased == Some(block);
         if fresh {
             self.load(block)?;
+            // Should the write fail, it may still have happened, and reads must show that.
+            self.erased = None;
         }
         if self.cached == Some(block) {
             copy(part_mut(&mut self.cache, offset, BLOCK), data);
@@ -200,9 +202,6 @@ impl<S: SharedStore, const BLOCKS: usize> Storage for VolumeStorage<S, BLOCKS> {
             true => blocks.replace(block.into(), part(cache, 0, offset + data.len())),
             false => blocks.write(block.into(), offset as u32, data),
         })?;
-        if fresh {
-            self.erased = None;
-        }
         Ok(data.len())
     }
 
@@ -212,6 +211,7 @@ impl<S: SharedStore, const BLOCKS: usize> Storage for VolumeStorage<S, BLOCKS> {
                 self.access(|blocks, _| blocks.trim(earlier.into()))?;
             }
             self.erased = Some(block);
+self.cached = self.cached.filter(|&cached| cached != block);
             self.forget_revision(block);
         }
         Ok(len)

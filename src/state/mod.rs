@@ -73,8 +73,8 @@ pub(crate) enum Intent {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Doubt {
     pub start: Addr,
-    /// The object of its last record.
-    pub id: ObjectId,
+    /// Its last record.
+pub last: Addr,
 }
 
 /// What recovery has found to be torn after all, for the next load to leave out.
@@ -133,7 +133,7 @@ impl Drain {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Purpose {
     /// To bring a little-worn segment back into use.
     Level,
@@ -148,8 +148,8 @@ pub(crate) enum Purpose {
 /// What moves into a segment as it is opened.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Victim {
-    /// The lightest segment, if the reserve needs it.
-    Lightest,
+    /// The cheapest segment to empty, if the reserve needs one.
+    Cheapest,
     Chosen(Drain),
     None,
 }

@@ -67,7 +67,12 @@ impl<F: Flash, R: Words> Objects<'_, F, R> {
         self.check_span(address, data.len())?;
         while !data.is_empty() {
             let (object, offset, len) = self.place(address);
-            self.write(object, offset, part(data, 0, len)).await?;
+            // The last object may be short, and only replacing it can mend it.
+if offset == 0 && data.len() == (self.volume.capacity - address) as usize {
+self.replace(object, part(data, 0, len)).await?;
+} else {
+self.write(object, offset, part(data, 0, len)).await?;
+}
             (address, data) = (address + len as u32, part(data, len, usize::MAX));
         }
         Ok(())

@@ -1,7 +1,7 @@
 //! The key store: each key and its value are one object, in a slot chosen by hash.
 
 use super::{Flash, Ftl, twin};
-use crate::bytes::part;
+use crate::bytes::{part, part_mut};
 use crate::format::volume::BUCKET;
 use crate::format::{ObjectId, Tag};
 use crate::state::{Edit, Intent, Probe, Step, Stop, Volume};
@@ -50,6 +50,13 @@ enum Lookup {
     Absent,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Care {
+/// Verifies only an object that seems to have the key.
+Quick,
+Thorough,
+}
+
 /// Where one change of a transaction goes.
 #[derive(Clone, Copy)]
 struct Planned {
@@ -59,7 +66,7 @@ struct Planned {
     key_len: [u8; 1],
 }
 
-type Plan = heapless::Vec<Planned, MAX_KEY_CHANGES, u8>;
+type Plan = heapless::VecView<Planned, u8>;
 
 #[twin]
 impl<F: Flash, R: Words> Keys<'_, F, R> {
@@ -87,12 +94,12 @@ impl<F: Flash, R: Words> Keys<'_, F, R> {
     /// A full volume refuses to grow with [`Error::NoSpace`], but takes a value that is no longer
     /// than the one it replaces.
     pub async fn set(&mut self, key: &[u8], value: &[u8]) -> Result<(), Error<F::Error>> {
-        self.commit(&[KeyChange::Set(key, value)]).await
+        self.commit_up_to::<1>(&[KeyChange::Set(key, value)]).await
     }
 
     /// Removes a key, if it is there.
     pub async fn remove(&mut self, key: &[u8]) -> Result<(), Error<F::Error>> {
-        self.commit(&[KeyChange::Remove(key)]).await
+        self.commit_up_to::<1>(&[KeyChange::Remove(key)]).await
     }
 
     /// Makes all of `changes` or none. Of several changes to one key, the last counts.
@@ -100,7 +107,15 @@ impl<F: Flash, R: Words> Keys<'_, F, R> {
     /// There may be [`MAX_KEY_CHANGES`], and their records, 11 bytes each plus key and value, must
     /// fit in [`Geometry::segment_payload`](crate::Geometry::segment_payload).
     pub async fn commit(&mut self, changes: &[KeyChange<'_>]) -> Result<(), Error<F::Error>> {
-        let result = self.try_commit(changes).await;
+        self.commit_up_to::<MAX_KEY_CHANGES>(changes).await
+    }
+
+    /// A single change shouldn't pay in stack for the largest plan.
+    async fn commit_up_to<const N: usize>(
+        &mut self,
+        changes: &[KeyChange<'_>],
+    ) -> Result<(), Error<F::Error>> {
+        let result = self.try_commit(changes, &mut heapless::Vec::<_, N, u8>::new()).await;
         self.ftl.finish(result)
     }
 
@@ -166,47 +181,68 @@ impl<F: Flash, R: Words> Keys<'_, F, R> {
         if key.is_empty() || key.len() > MAX_KEY_LEN {
             return self.ftl.refuse(Error::KeyLength(key.len()));
         }
-        let (probe, skip) = (Probe::new(key, self.volume.count), 1 + key.len() as u32);
-        let steps = 2 * BUCKET + if self.ftl.any_displaced() { self.volume.count } else { 0 };
-        let mut outcome = Lookup::Absent;
-        // Damage in a stored key makes it look like another, so a miss verifies those it passed over.
-        for verify_others in [false, true] {
-            for step in 0..steps {
-                let (slot, tag) = probe.candidate(step);
-                let id = self.volume.id(slot);
-                if slot >= self.volume.count || self.ftl.tag(id) != tag {
-                    continue;
-                }
-                let matches = self.ftl.seems_to_start_with(id, key.len() as u8, key).await;
-                if matches || verify_others {
-                    match self.ftl.read(id, skip, value).await {
-                        Ok(len) if matches && len >= skip => {
-                            return Ok(Lookup::Found { id, value_len: len - skip });
-                        }
-                        Err(stop) if matches || matches!(outcome, Lookup::Absent) => {
-                            outcome = Lookup::Damaged { id: matches.then_some(id), stop };
-                        }
-                        _ => {}
-                    }
-                }
-            }
+        if let found @ Lookup::Found { .. } = self.search(key, value, Care::Quick).await {
+            return Ok(found);
+        }
+        // Damage in a stored key, or a glitch, makes it look like another. So a miss is verified.
+        let mut outcome = self.search(key, value, Care::Thorough).await;
+        if matches!(outcome, Lookup::Damaged { .. }) {
+            // Passing over a key that is only unreadable for now would leave it there twice.
+            self.ftl.confirm_responsive().await?;
+            outcome = self.search(key, value, Care::Thorough).await;
+            self.ftl.confirm_responsive().await?;
         }
         Ok(outcome)
     }
 
-    async fn try_commit(&mut self, changes: &[KeyChange<'_>]) -> Step {
-        if changes.len() > MAX_KEY_CHANGES {
-            return self.ftl.refuse(Error::TooLarge { size: changes.len(), max: MAX_KEY_CHANGES });
+    #[inline(never)]
+    async fn search(&mut self, key: &[u8], value: &mut [u8], care: Care) -> Lookup {
+        let (probe, skip) = (Probe::new(key, self.volume.count), 1 + key.len() as u32);
+        let steps = 2 * BUCKET + if self.ftl.any_displaced() { self.volume.count } else { 0 };
+        let mut outcome = Lookup::Absent;
+        for step in 0..steps {
+            let (slot, tag) = probe.candidate(step);
+            let id = self.volume.id(slot);
+            if slot >= self.volume.count || self.ftl.tag(id) != tag {
+                continue;
+            }
+            let mut stored = [0; 1 + MAX_KEY_LEN];
+            let stored = part_mut(&mut stored, 0, skip as usize);
+            let mut result = Ok(0);
+            self.ftl.peek(id, stored).await;
+            let seems_ours = stored.split_first() == Some((&(key.len() as u8), key));
+            let mut is_ours = seems_ours;
+            if care == Care::Thorough {
+                result = self.ftl.read(id, 0, stored).await;
+                is_ours = result.is_ok() && stored.split_first() == Some((&(key.len() as u8), key));
+            }
+            if is_ours {
+                result = self.ftl.read(id, skip, value).await;
+            }
+            match result {
+                Ok(len) if is_ours && len >= skip => return Lookup::Found { id, value_len: len - skip },
+                Err(stop) if seems_ours || matches!(outcome, Lookup::Absent) => {
+                    outcome = Lookup::Damaged { id: seems_ours.then_some(id), stop };
+                }
+                _ => {}
+            }
+        }
+        outcome
+    }
+
+    async fn try_commit(&mut self, changes: &[KeyChange<'_>], plan: &mut Plan) -> Step {
+        if changes.len() > plan.capacity() {
+            return self.ftl.refuse(Error::TooManyChanges);
         }
         self.ftl.ready(Intent::Write).await?;
-        let (mut plan, mut growth) = (Plan::new(), 0);
+        let mut growth = 0;
         // Removals come first, so that a full volume can give their slots to new keys.
         for removals in [true, false] {
             for (index, change) in changes.iter().enumerate() {
                 let overridden =
                     changes.iter().skip(index + 1).any(|later| later.key() == change.key());
                 if !overridden && removals == matches!(change, KeyChange::Remove(_)) {
-                    growth += self.plan_change(index as u8, change, &mut plan).await?;
+                    growth += self.plan_change(index as u8, change, plan).await?;
                 }
             }
         }
@@ -229,6 +265,7 @@ impl<F: Flash, R: Words> Keys<'_, F, R> {
     }
 
     /// Adds a change to the plan unless it changes nothing. Returns the bytes that it adds.
+    #[inline(never)]
     async fn plan_change(
         &mut self,
         index: u8,
@@ -239,12 +276,8 @@ impl<F: Flash, R: Words> Keys<'_, F, R> {
         let lookup = self.find(key, &mut []).await?;
         let (old, old_len) = match lookup {
             Lookup::Found { id, value_len } => (Some(id), key.len() as u32 + value_len),
-            Lookup::Damaged { id, .. } => {
-                // Passing over a key that is only unreadable for now would leave it there twice.
-                self.ftl.confirm_responsive().await?;
-                (id, if let Some(id) = id { self.ftl.stored_len(id).await? } else { 0 })
-            }
-            Lookup::Absent => (None, 0),
+            Lookup::Damaged { id: Some(id), .. } => (Some(id), self.ftl.stored_len(id).await?),
+            Lookup::Damaged { .. } | Lookup::Absent => (None, 0),
         };
         let (place, new_len) = match (change, old) {
             (KeyChange::Remove(_), _) => (old.map(|id| (id, Tag::ABSENT)), 0),

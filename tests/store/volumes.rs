@@ -1,1 +1,6 @@
+//! What is particular to each kind of volume, and clients that we didn't write.
 
+mod clients;
+mod keys;
+mod littlefs;
+mod queue;

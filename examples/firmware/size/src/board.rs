@@ -72,6 +72,8 @@ impl NorFlash for AnyFlash {
 }
 
 impl Flash for AnyFlash {
+    const MAY_HAVE_REWRITE_RULE: bool = false;
+
     fn profile(&self) -> Profile {
         board_profile()
     }

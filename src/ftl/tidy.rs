@@ -1,0 +1,72 @@
+//! The upkeep that follows a write.
+
+use super::{Flash, Ftl, twin};
+use crate::state::{Opened, Purpose, Session, Step, Victim};
+use crate::{Pacing, Words};
+
+#[twin]
+impl<F: Flash, R: Words> Ftl<F, R> {
+    /// Follows a write of `bytes`. That write is durable whatever happens here, so a failure is
+    /// left for the next operation to meet.
+    #[inline(never)]
+    pub(super) async fn tidy(&mut self, bytes: u32) {
+        if self.upkeep.quiet > 0 {
+            self.upkeep.quiet = self.upkeep.quiet.saturating_sub(bytes.max(1));
+        } else {
+            self.session = Session::Stale;
+            let result = self.tidy_log(bytes).await;
+            if let Err(stop) = self.conclude(result) {
+                self.consider_retry(stop, &mut 0).ok();
+            }
+        }
+        self.upkeep.opened = None;
+    }
+
+    async fn tidy_log(&mut self, bytes: u32) -> Step {
+        match (self.config.pacing, self.upkeep.opened) {
+            (Pacing::LowLatency, None | Some(Opened::ForRoom)) => self.take_paced_step().await?,
+            (_, Some(Opened::ByRecovery)) => self.move_into_head().await?,
+            (_, None) if self.room() < 2 * self.io.geometry.record(bytes) => {
+                self.move_into_spare().await?
+            }
+            _ => {}
+        }
+        for _ in 0..self.neighbour_pages() {
+            if !self.refresh_neighbour().await? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives data that is due to move a segment of its own, where no garbage will mix with it.
+    /// That takes an erase, so it follows a write that had none and has all but filled the head.
+    async fn move_into_spare(&mut self) -> Step {
+        self.survey().await?;
+        let reserve = self.io.geometry.reserve();
+        // If moves took every other turn, two worn segments could take all the hot data.
+        let in_turn = !self.is_more_worn(self.head.segment, self.head.spare);
+        let due = self.due_move(self.head.spare).await.or_else(|| self.due_reclaim(reserve));
+        if let Some(drain) = due
+            && (in_turn || drain.purpose >= Purpose::Refresh)
+            && !self.is_worn_out()
+        {
+            self.open_next(0, Victim::Chosen(drain)).await?;
+            self.pack(reserve).await?;
+        }
+        Ok(())
+    }
+
+    /// On a device that always stops uncleanly, the head never fills, and whatever is in it moves
+    /// again at each start. So data that is due goes in, and the head is left behind.
+    async fn move_into_head(&mut self) -> Step {
+        self.survey().await?;
+        if let Some(drain) = self.due_move(self.head.segment).await
+            && !self.is_worn_out()
+        {
+            self.drain(drain).await?;
+            self.open_next(0, Victim::Cheapest).await?;
+        }
+        Ok(())
+    }
+}

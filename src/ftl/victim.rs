@@ -1,0 +1,97 @@
+//! Choosing the segment to empty: for space, for wear or for age.
+
+use super::{Flash, Ftl, twin};
+use crate::Words;
+use crate::format::{ObjectId, Segment};
+use crate::state::{Drain, Purpose};
+
+/// Erase counts this close together count as even.
+pub(super) const WEAR_TOLERANCE: u32 = 8;
+
+/// How far a segment may fall behind one with `erases` erases before its data is moved.
+pub(super) fn wear_gap(erases: u32) -> u32 {
+    (2 * WEAR_TOLERANCE + erases / 32).min(256)
+}
+
+#[twin]
+impl<F: Flash, R: Words> Ftl<F, R> {
+    /// Whether a segment holds nothing live and isn't the head.
+    #[inline(never)]
+    pub(super) fn is_empty(&self, segment: Segment) -> bool {
+        segment != self.head.segment && self.ram.weight(segment) == 0
+    }
+
+    /// Whether emptying a segment would give one back.
+    #[inline(never)]
+    fn is_worth_emptying(&self, segment: Segment) -> bool {
+        self.ram.weight(segment) > 0 && !self.head.retired.contains(segment)
+    }
+
+    /// Whether `segment` has had clearly more erases than `other`.
+    #[inline(never)]
+    pub(super) fn is_more_worn(&self, segment: Segment, other: Segment) -> bool {
+        self.ram.erases(segment) > self.ram.erases(other) + WEAR_TOLERANCE
+    }
+
+    /// The usable segments that are free, or will be at the next opening.
+    #[inline(never)]
+    pub(super) fn reclaimable(&self) -> u32 {
+        let counts =
+            |&segment: &Segment| self.is_empty(segment) && !self.head.retired.contains(segment);
+        self.io.geometry.all().filter(counts).count() as u32
+    }
+
+    /// The cheapest segment to empty. One that leaves `need` bytes of a fresh segment comes first.
+    #[inline(never)]
+    pub(super) fn victim(&self, need: u32, except: Option<Segment>) -> Option<Drain> {
+        let payload = self.io.geometry.segment_payload();
+        let cheapest = self.least(&|segment| {
+            let weight = self.ram.weight(segment);
+            let penalty = match segment {
+                _ if weight.saturating_add(need) > payload => payload,
+                // A worn segment is better left holding its data.
+                _ if self.is_more_worn(segment, self.head.segment) => payload / 8,
+                _ => 0,
+            };
+            (self.is_worth_emptying(segment) && Some(segment) != except).then_some(weight.saturating_add(penalty))
+        });
+        Some(Drain::new(cheapest?, Purpose::Reclaim))
+    }
+
+    /// A move towards `free` reclaimable segments, if packing is sure to gain one. Otherwise it
+    /// would copy for ever.
+    #[inline(never)]
+    pub(super) fn due_reclaim(&self, free: u32) -> Option<Drain> {
+        let (reclaimable, head) = (self.reclaimable(), self.head.segment);
+        let holdable = self.holdable(reclaimable + 1);
+        if reclaimable >= free || self.live_bytes() > holdable {
+            return None;
+        }
+        if self.total_weight() <= holdable {
+            // Such a segment packs into less than it leaves, so each move gains something.
+            return self.victim(self.demand.largest, Some(head));
+        }
+        // It is chains across segments that are in the way, and draining folds them.
+        let spanning =
+            (0..self.head.objects).map(ObjectId).filter(|&id| self.ram.entry(id).spans());
+        let mut holders = spanning.map(|id| self.segment_holding(id));
+        let holder = holders.find(|&segment| segment != head && self.ram.weight(segment) > 0);
+        Some(Drain::new(holder?, Purpose::Reclaim))
+    }
+
+    /// A segment whose data should move to `destination`, for its age or to level wear.
+    #[inline(never)]
+    pub(super) async fn due_move(&mut self, destination: Segment) -> Option<Drain> {
+        if let Some(drain) = self.segment_to_refresh().await {
+            return Some(drain);
+        }
+        // Cold data belongs in a worn segment, so it moves only when one comes up.
+        let worn = self.ram.erases(destination);
+        let limit = worn.saturating_sub(wear_gap(worn));
+        let coldest = self.least(&|segment| {
+            let movable = self.is_worth_emptying(segment) && segment != self.head.segment;
+            Some(self.ram.erases(segment)).filter(|&erases| movable && erases < limit)
+        });
+        Some(Drain::new(coldest?, Purpose::Level))
+    }
+}
