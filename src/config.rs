@@ -127,7 +127,7 @@ pub enum Pacing {
 #[non_exhaustive]
 pub enum Neighbours {
     /// Rewrites those pages in turn, each after logging a copy that `mount` restores if need be.
-/// So change them yourself only straight after a successful `mount`.
+    /// So change them yourself only straight after a successful `mount`.
     Refresh,
     /// Leaves them alone. The store's own writes will in time corrupt them.
     Ignore,

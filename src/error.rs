@@ -72,8 +72,8 @@ pub enum Error<E> {
         max: usize,
     },
     /// A key transaction has more than [`MAX_KEY_CHANGES`](crate::MAX_KEY_CHANGES).
-TooManyChanges,
-/// The buffer is too small for the stored value.
+    TooManyChanges,
+    /// The buffer is too small for the stored value.
     BufferTooSmall {
         /// The value's length.
         needed: usize,
@@ -194,7 +194,7 @@ impl<E: Debug> Display for Error<E> {
                 write!(f, "too large: {size} bytes, where the limit is {max}")
             }
             Self::TooManyChanges => f.write_str("a key transaction has at most 32 changes"),
-Self::BufferTooSmall { needed } => write!(f, "the buffer must hold {needed} bytes"),
+            Self::BufferTooSmall { needed } => write!(f, "the buffer must hold {needed} bytes"),
             Self::Encoding => f.write_str("the value could not be encoded or decoded as that type"),
         }
     }

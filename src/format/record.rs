@@ -40,7 +40,7 @@ impl Head {
             1 => Kind::Put,
             2 => Kind::Patch,
             // A torn patch could otherwise read as a shorter record.
-3 if first & 0x0F == 0 && len == 0 => Kind::Lost,
+            3 if first & 0x0F == 0 && len == 0 => Kind::Lost,
             4..=6 => Kind::Advisory,
             _ => return None,
         };

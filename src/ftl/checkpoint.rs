@@ -27,7 +27,11 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             let len = self.read_to_staging(chunk).await?;
             for (id, at, tag) in parse_chunk(part(&self.staging.0, 0, len)) {
                 let inside = at.0 < self.io.geometry.segments() * self.io.geometry.segment_size();
-if at != Addr(0) && inside && id.0 < self.head.objects && !self.ram.entry(id).is_used() {
+                if at != Addr(0)
+                    && inside
+                    && id.0 < self.head.objects
+                    && !self.ram.entry(id).is_used()
+                {
                     self.ram.set_entry(id, Entry::new(at, tag));
                 }
             }
@@ -35,12 +39,15 @@ if at != Addr(0) && inside && id.0 < self.head.objects && !self.ram.entry(id).is
         Ok(())
     }
 
-    /// Ends the count of a segment's records. A log of whole blocks replays quickly even in full,
-    /// so that many records in each segment never call for a checkpoint.
+    /// The records in a segment of whole blocks.
+    fn sparse_records(&self) -> u32 {
+        self.io.geometry.segment_size() / 256
+    }
+
+    /// Adds a finished segment to the cost of replay.
     pub(super) fn count_segment_records(&mut self) {
-        let free = self.io.geometry.segment_size() / 256;
-        self.upkeep.replay_cost +=
-            core::mem::take(&mut self.upkeep.head_records).saturating_sub(free);
+        let records = core::mem::take(&mut self.upkeep.head_records);
+        self.upkeep.replay_cost += records.saturating_sub(self.sparse_records());
     }
 
     /// Does checkpoint work in a segment being opened, leaving at least `need` bytes.
@@ -65,9 +72,16 @@ if at != Addr(0) && inside && id.0 < self.head.objects && !self.ram.entry(id).is
     fn is_checkpoint_due(&self) -> bool {
         let most = (self.io.geometry.size() / PARTITION_BYTES_PER_RECORD).max(SMALL_REPLAY);
         let due_at = (RECORDS_PER_OBJECT * self.ram.used_objects).max(MIN_REPLAY).min(most);
-        self.io.geometry.has_checkpoints()
-            && !self.head.checkpoint.is_in_progress()
-            && self.upkeep.replay_cost >= due_at
+        let segments = self
+            .head
+            .seq
+            .0
+            .saturating_sub(self.head.checkpoint.replay_from.0)
+            .min(self.io.geometry.segments());
+        let dense = self.upkeep.replay_cost;
+        // A log of whole blocks replays quickly even in full, and chunks would take its slack.
+        let due = dense >= due_at / 8 && dense + segments * self.sparse_records() >= due_at;
+        due && self.io.geometry.has_checkpoints() && !self.head.checkpoint.is_in_progress()
     }
 
     /// Writes the next chunk, if a checkpoint is in progress and `keep` bytes of room would remain.

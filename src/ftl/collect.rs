@@ -64,9 +64,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     #[inline(never)]
     pub(super) async fn open_next(&mut self, need: u32, victim: Victim) -> Step {
         self.reopen_tail().await?;
-self.survey().await?;
-let (old, old_seq) = (self.head.segment, self.head.seq);
-self.begin(Activity::Collection);
+        self.survey().await?;
+        let (old, old_seq) = (self.head.segment, self.head.seq);
+        self.begin(Activity::Collection);
         if self.tail == Tail::Open {
             self.mark(Marker::End).await?;
         }

@@ -27,13 +27,13 @@ impl<F: Flash> Io<F> {
 
     /// Fails if the flash has stopped answering. No data is given up without this check.
     pub async fn probe(&mut self) -> Step {
-let fault = self.fault;
-self.forget();
+        let fault = self.fault;
+        self.forget();
         for segment in self.geometry.all() {
             for slot in [Slot::Header, Slot::Live] {
                 if let Ok(Some(_)) = self.stamp(segment, slot).await {
-self.fault = fault;
-return Ok(());
+                    self.fault = fault;
+                    return Ok(());
                 }
             }
         }
@@ -110,10 +110,13 @@ return Ok(());
     }
 
     /// Whether a correct record with this head lies at `at`. One bad read doesn't condemn it.
-pub async fn has_record(&mut self, at: Addr, head: Head) -> bool {
+    pub async fn has_record(&mut self, at: Addr, head: Head) -> bool {
         for _ in 0..2 {
             if let Ok(record) = self.record(at).await
-                && record.head == head && self.verify(at, &record).await.is_ok() { return true;
+                && record.head == head
+                && self.verify(at, &record).await.is_ok()
+            {
+                return true;
             }
         }
         false
@@ -130,7 +133,8 @@ pub async fn has_record(&mut self, at: Addr, head: Head) -> bool {
         while at != Addr(0) {
             let record = self.record(at).await?;
             let piece = Piece::of(at, &record);
-            let plausible = record.head.id == id && piece.end() <= MAX_PAYLOAD.min(self.record_bound - HEADER_LEN);
+            let plausible = record.head.id == id
+                && piece.end() <= MAX_PAYLOAD.min(self.record_bound - HEADER_LEN);
             if !plausible || chain.pieces.push(piece).is_err() {
                 return self.damaged(at);
             }

@@ -27,13 +27,16 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         }
         self.begin(Activity::Write);
         // A store that was mounted stays so if the volumes are refused.
-let session = if self.session == Session::Unmounted { self.session } else { Session::Stale };
-self.configure()?;
-self.session = session;
-if let Err(error) = self.io.geometry.check(volumes) { return self.refuse(error.into()); }
-let objects = object_count(volumes) as u16;
-self.check_ram(objects)?;
-self.session = Session::Unmounted;
+        let session =
+            if self.session == Session::Unmounted { self.session } else { Session::Stale };
+        self.configure()?;
+        self.session = session;
+        if let Err(error) = self.io.geometry.check(volumes) {
+            return self.refuse(error.into());
+        }
+        let objects = object_count(volumes) as u16;
+        self.check_ram(objects)?;
+        self.session = Session::Unmounted;
         self.volumes.set(volumes.iter().copied());
         self.reckon_demand()?;
 

@@ -185,11 +185,11 @@ impl<F: Flash> Io<F> {
             let wanted = part(bytes, done, CHUNK);
             let found = part_mut(&mut chunk, 0, wanted.len());
             self.read(at + done as u32, found).await?;
-if found != wanted {
-// One glitch on the bus must not retire a segment.
-self.read(at + done as u32, found).await?;
-}
-if found != wanted {
+            if found != wanted {
+                // One glitch on the bus must not retire a segment.
+                self.read(at + done as u32, found).await?;
+            }
+            if found != wanted {
                 // Protection leaves the bytes blank, and a dead bus reads all ones or all zeros.
                 let ignored = is_blank(found) || found.iter().all(|&byte| byte == 0);
                 return Err(self.failure_unless(ignored).await);

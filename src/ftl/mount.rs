@@ -33,10 +33,10 @@ impl<F: Flash, R: Words> Ftl<F, R> {
 
     async fn try_mount(&mut self) -> Step {
         self.configure()?;
-let mut changes_left = MAX_CHANGES;
-while let Err(stop) = self.load().await {
-self.consider_retry(stop, &mut changes_left)?;
-}
+        let mut changes_left = MAX_CHANGES;
+        while let Err(stop) = self.load().await {
+            self.consider_retry(stop, &mut changes_left)?;
+        }
         if self.is_writable() {
             if self.config.pacing == Pacing::LowLatency {
                 self.survey().await?;
@@ -149,9 +149,9 @@ self.consider_retry(stop, &mut changes_left)?;
             self.check_ram(self.head.objects)?;
             self.load_map().await?;
             self.load_volumes().await?;
-self.confirm_tear().await?;
-}
-self.io.probe().await
+            self.confirm_tear().await?;
+        }
+        self.io.probe().await
     }
 
     pub(super) async fn has_stamp(&mut self, segment: Segment, slot: Slot, seq: Seq) -> bool {

@@ -7,8 +7,6 @@ use crate::format::record::HEADER_LEN;
 use crate::format::{CRC32, ObjectId, Tag};
 use crate::state::{Chain, Condition, Step};
 
-
-
 #[twin]
 impl<F: Flash, R: Words> Ftl<F, R> {
     pub(crate) fn tag(&self, id: ObjectId) -> Tag {

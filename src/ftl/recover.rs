@@ -19,8 +19,8 @@ enum Closing {
 }
 
 enum Copied {
-To(Addr),
-FailedAt(Addr),
+    To(Addr),
+    FailedAt(Addr),
 }
 
 #[twin]
@@ -191,10 +191,14 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             let mut head = Head { kind: Kind::Put, more: false, len: 0, id, tag: entry.tag() };
             let at = match self.copy_pieces(head, &chain, old).await? {
                 Copied::To(at) => at,
-                Copied::FailedAt(_) if chain.condition == Condition::Lost => self.append_lost(&mut head).await?,
+                Copied::FailedAt(_) if chain.condition == Condition::Lost => {
+                    self.append_lost(&mut head).await?
+                }
                 Copied::FailedAt(_) if !was_live => return Err(Stop::Damaged),
                 Copied::FailedAt(at) => match self.doubt {
-                    Some(doubt) if (doubt.start..=doubt.last).contains(&at) && entry.at() == doubt.last => {
+                    Some(doubt)
+                        if (doubt.start..=doubt.last).contains(&at) && entry.at() == doubt.last =>
+                    {
                         self.disowned.records_from = Some(doubt.start);
                         return Err(Stop::Changed);
                     }
@@ -208,16 +212,11 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     }
 
     /// Copies the pieces in `old` one for one, since folding them could take more than a segment.
-    async fn copy_pieces(
-        &mut self,
-        mut head: Head,
-        chain: &Chain,
-        old: Segment,
-    ) -> Step<Copied> {
-let mut previous = None;
-if chain.condition != Condition::Linked {
-return Ok(Copied::FailedAt(chain.record(0)));
-}
+    async fn copy_pieces(&mut self, mut head: Head, chain: &Chain, old: Segment) -> Step<Copied> {
+        let mut previous = None;
+        if chain.condition != Condition::Linked {
+            return Ok(Copied::FailedAt(chain.record(0)));
+        }
         for (index, piece) in chain.pieces.iter().enumerate().rev() {
             if self.io.geometry.segment_of(piece.data) != old {
                 previous = Some(chain.record(index));
@@ -233,9 +232,9 @@ return Ok(Copied::FailedAt(chain.record(0)));
             };
             previous = self.copy(head, link, &content).await?;
             if previous.is_none() {
-return Ok(Copied::FailedAt(chain.record(index)));
-}
-}
-Ok(Copied::To(previous.unwrap_or_default()))
+                return Ok(Copied::FailedAt(chain.record(index)));
+            }
+        }
+        Ok(Copied::To(previous.unwrap_or_default()))
     }
 }

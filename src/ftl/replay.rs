@@ -192,7 +192,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             return self.check_tear().await.map(|()| Tail::Unsettled);
         }
         let newest = self.next_seq.0 - 1 <= seq.0;
-Ok(if !newest || !self.is_spare_untouched().await {
+        Ok(if !newest || !self.is_spare_untouched().await {
             Tail::Unsettled
         } else if sealed || self.io.profile.write_once || self.head.retired.contains(head) {
             Tail::Sealed
@@ -202,19 +202,25 @@ Ok(if !newest || !self.is_spare_untouched().await {
     }
 
     /// Looks again at what ended an unclean log, in case a bus glitch passed for a tear.
-pub(super) async fn confirm_tear(&mut self) -> Step {
-if self.tail != Tail::Unsettled || self.stage != Slot::Live || self.disowned.records_from.is_some() {
-return Ok(());
-}
-let goes_on = match self.item(self.position).await {
-Item::Record(head) => !ObjectId::TABLES.contains(&head.id) && self.io.has_record(self.position, head).await,
-item => item == Item::Marker(Marker::Resume),
-};
-self.io.fault = self.position;
-if goes_on { Err(Stop::Changed) } else { Ok(()) }
-}
+    pub(super) async fn confirm_tear(&mut self) -> Step {
+        if self.tail != Tail::Unsettled
+            || self.stage != Slot::Live
+            || self.disowned.records_from.is_some()
+        {
+            return Ok(());
+        }
+        let goes_on = match self.item(self.position).await {
+            Item::Record(head) => {
+                !ObjectId::TABLES.contains(&head.id)
+                    && self.io.has_record(self.position, head).await
+            }
+            item => item == Item::Marker(Marker::Resume),
+        };
+        self.io.fault = self.position;
+        if goes_on { Err(Stop::Changed) } else { Ok(()) }
+    }
 
-/// A recovery or format that was cut may have left a header there that reads blank today.
+    /// A recovery or format that was cut may have left a header there that reads blank today.
     async fn is_spare_untouched(&mut self) -> bool {
         let (seq, first) =
             (self.ram.seq(self.head.spare), self.io.geometry.first_record(self.head.spare));

@@ -28,7 +28,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
 
     /// The spare, unless it has failed.
     #[inline(never)]
-pub(super) fn target(&self) -> Option<Segment> {
+    pub(super) fn target(&self) -> Option<Segment> {
         let target = self.least(&|segment| {
             self.is_free(segment).then(|| match segment {
                 _ if self.suspect == Some(segment) => UNKNOWN,
@@ -37,8 +37,8 @@ pub(super) fn target(&self) -> Option<Segment> {
             })
         });
         // With two segments, a cut could leave both in doubt.
-let enough = self.io.geometry.segments() >= self.head.retired.len() + 3;
-target.filter(|_| enough && self.next_seq.0 < u32::MAX)
+        let enough = self.io.geometry.segments() >= self.head.retired.len() + 3;
+        target.filter(|_| enough && self.next_seq.0 < u32::MAX)
     }
 
     #[inline(never)]

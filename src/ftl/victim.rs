@@ -53,7 +53,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
                 _ if self.is_more_worn(segment, self.head.segment) => payload / 8,
                 _ => 0,
             };
-            (self.is_worth_emptying(segment) && Some(segment) != except).then_some(weight.saturating_add(penalty))
+            (self.is_worth_emptying(segment) && Some(segment) != except)
+                .then_some(weight.saturating_add(penalty))
         });
         Some(Drain::new(cheapest?, Purpose::Reclaim))
     }

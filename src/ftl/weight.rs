@@ -108,7 +108,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         let unclaimed = || self.holdable(geometry.reserve()).saturating_sub(self.demand.bytes);
         !chain.pieces.is_full()
             && (added == 0
-                || self.upkeep.weights_known && self.upkeep.spanning_weight.saturating_add(added) <= unclaimed())
+                || self.upkeep.weights_known
+                    && self.upkeep.spanning_weight.saturating_add(added) <= unclaimed())
     }
 
     /// The weight up to which collection is sure to keep `free` segments free.

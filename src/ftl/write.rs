@@ -13,9 +13,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     #[inline(never)]
     pub(crate) async fn write(&mut self, edits: Edits<'_>) -> Step {
         if edits(0).is_none() {
-return self.ready(Intent::Write).await;
-}
-self.commit(edits).await?;
+            return self.ready(Intent::Write).await;
+        }
+        self.commit(edits).await?;
         let bytes: u32 = (0..).map_while(edits).map(|edit| edit.len()).sum();
         self.stored_bytes += u64::from(bytes);
         self.tidy(bytes).await;

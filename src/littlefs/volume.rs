@@ -211,7 +211,7 @@ impl<S: SharedStore, const BLOCKS: usize> Storage for VolumeStorage<S, BLOCKS> {
                 self.access(|blocks, _| blocks.trim(earlier.into()))?;
             }
             self.erased = Some(block);
-self.cached = self.cached.filter(|&cached| cached != block);
+            self.cached = self.cached.filter(|&cached| cached != block);
             self.forget_revision(block);
         }
         Ok(len)

@@ -74,7 +74,7 @@ pub(crate) enum Intent {
 pub(crate) struct Doubt {
     pub start: Addr,
     /// Its last record.
-pub last: Addr,
+    pub last: Addr,
 }
 
 /// What recovery has found to be torn after all, for the next load to leave out.
@@ -176,7 +176,7 @@ pub(crate) struct Upkeep {
     pub spanning_weight: u32,
     /// Records and markers in the head segment.
     pub head_records: u32,
-    /// Those in earlier segments that a checkpoint would spare a mount.
+    /// Those that a mount replays in earlier segments, beyond what whole blocks would make.
     pub replay_cost: u32,
     /// How much of that the checkpoint in progress will save.
     pub replay_saving: u32,

@@ -68,11 +68,11 @@ impl<F: Flash, R: Words> Objects<'_, F, R> {
         while !data.is_empty() {
             let (object, offset, len) = self.place(address);
             // The last object may be short, and only replacing it can mend it.
-if offset == 0 && data.len() == (self.volume.capacity - address) as usize {
-self.replace(object, part(data, 0, len)).await?;
-} else {
-self.write(object, offset, part(data, 0, len)).await?;
-}
+            if offset == 0 && data.len() == (self.volume.capacity - address) as usize {
+                self.replace(object, part(data, 0, len)).await?;
+            } else {
+                self.write(object, offset, part(data, 0, len)).await?;
+            }
             (address, data) = (address + len as u32, part(data, len, usize::MAX));
         }
         Ok(())

@@ -52,9 +52,9 @@ enum Lookup {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Care {
-/// Verifies only an object that seems to have the key.
-Quick,
-Thorough,
+    /// Verifies only an object that seems to have the key.
+    Quick,
+    Thorough,
 }
 
 /// Where one change of a transaction goes.
@@ -220,7 +220,9 @@ impl<F: Flash, R: Words> Keys<'_, F, R> {
                 result = self.ftl.read(id, skip, value).await;
             }
             match result {
-                Ok(len) if is_ours && len >= skip => return Lookup::Found { id, value_len: len - skip },
+                Ok(len) if is_ours && len >= skip => {
+                    return Lookup::Found { id, value_len: len - skip };
+                }
                 Err(stop) if seems_ours || matches!(outcome, Lookup::Absent) => {
                     outcome = Lookup::Damaged { id: seems_ours.then_some(id), stop };
                 }

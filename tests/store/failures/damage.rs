@@ -109,7 +109,8 @@ fn ruined_runs_never_give_stale_data() {
                         read_object(&mut rig.store, object)
                             == Ok(rig.model.objects.get(&object).cloned())
                     };
-                    assert!((0..24).filter(right).count() >= 22, "{len} bytes at {start}");
+                    // Sixteen bytes touch three records at most.
+                    assert!((0..24).filter(right).count() >= 21, "{len} bytes at {start}");
                     salvaged += 1;
                 }
                 Err(error) => assert!(

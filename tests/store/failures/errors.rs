@@ -3,10 +3,10 @@
 use super::{aged, assert_recovers, running};
 use crate::model::{KeyMap, Model, NAME, ObjectChange, ObjectMap};
 use crate::rig::{Error, Rig, internal, small};
-use norlog::sim::{self, Faults, Level, RamFlash, Refusal};
-use norlog::{Config, VolumeSpec, asynch};
 use embedded_storage::nor_flash::{ErrorType, NorFlash, ReadNorFlash};
 use norlog::blocking::{Ftl, Plain};
+use norlog::sim::{self, Faults, Level, RamFlash, Refusal};
+use norlog::{Config, VolumeSpec, asynch};
 use std::ops::Range;
 use std::pin::pin;
 use std::task::{Context, Waker};
@@ -125,79 +125,87 @@ fn dead_bus() {
 
 #[test]
 fn an_empty_transaction_leaves_a_parked_log_alone() {
-for mut rig in aged().map(|aged| running(&aged)) {
-for _ in 0..300 {
-rig.run(3);
-rig.store.park().unwrap();
-rig.apply(&vec![]).unwrap();
-}
-rig.reboot();
-}
+    for mut rig in aged().map(|aged| running(&aged)) {
+        for _ in 0..300 {
+            rig.run(3);
+            rig.store.park().unwrap();
+            rig.apply(&vec![]).unwrap();
+        }
+        rig.reboot();
+    }
 }
 
 /// A flash whose reads give `level` during a window of calls.
 struct Outage {
-flash: RamFlash,
-reads: Range<u32>,
-done: u32,
-level: u8,
+    flash: RamFlash,
+    reads: Range<u32>,
+    done: u32,
+    level: u8,
 }
 
 impl ErrorType for Outage {
-type Error = sim::Error;
+    type Error = sim::Error;
 }
 
 impl ReadNorFlash for Outage {
-const READ_SIZE: usize = 1;
+    const READ_SIZE: usize = 1;
 
-fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), sim::Error> {
-self.flash.read(offset, bytes)?;
-if self.reads.contains(&self.done) {
-bytes.fill(self.level);
-}
-self.done += 1;
-Ok(())
-}
+    fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), sim::Error> {
+        self.flash.read(offset, bytes)?;
+        if self.reads.contains(&self.done) {
+            bytes.fill(self.level);
+        }
+        self.done += 1;
+        Ok(())
+    }
 
-fn capacity(&self) -> usize {
-self.flash.capacity()
-}
+    fn capacity(&self) -> usize {
+        self.flash.capacity()
+    }
 }
 
 impl NorFlash for Outage {
-const WRITE_SIZE: usize = 1;
-const ERASE_SIZE: usize = 256;
+    const WRITE_SIZE: usize = 1;
+    const ERASE_SIZE: usize = 256;
 
-fn erase(&mut self, from: u32, to: u32) -> Result<(), sim::Error> {
-self.flash.erase(from, to)
-}
+    fn erase(&mut self, from: u32, to: u32) -> Result<(), sim::Error> {
+        self.flash.erase(from, to)
+    }
 
-fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), sim::Error> {
-self.flash.write(offset, bytes)
-}
+    fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), sim::Error> {
+        self.flash.write(offset, bytes)
+    }
 }
 
 #[test]
 fn a_passing_bus_outage_loses_nothing() {
-let (config, volume) = (Config::new().with_segment_size(1024), VolumeSpec::keys(NAME, 8, 24, 192));
-let mut base = Rig::<KeyMap>::with_volume(RamFlash::new(small(8 << 10)), config, volume, 1);
-base.run(200);
-base.reboot();
-base.run(10);
-let change = vec![(vec![1, 0, b'k', b'k', b'k', b'k', b'k', b'k'], None)];
-for (start, len, level) in (0..200).flat_map(|start| [1, 2, 3, 5, 9, 30].map(|len| (start, len))).flat_map(|(start, len)| [0, 0xFF].map(|level| (start, len, level))) {
-let mut rig = base.fork(0);
-let outage = Outage { flash: rig.flash.clone(), reads: start..start + len, done: 0, level };
-let mut store = Ftl::new(Plain::new(outage).with_profile(rig.flash.spec().profile()), vec![0; 100], config);
-let mut next = rig.model.clone();
-next.predict(&change).unwrap();
-match store.mount().and_then(|()| store.keys(NAME)?.remove(&change[0].0)) {
-Ok(()) => rig.model = next,
-Err(_) => rig.in_flight = Some(next),
-}
-println!("{len} reads of {level:02x} from {start}");
-rig.reboot();
-}
+    let (config, volume) =
+        (Config::new().with_segment_size(1024), VolumeSpec::keys(NAME, 8, 24, 192));
+    let mut base = Rig::<KeyMap>::with_volume(RamFlash::new(small(8 << 10)), config, volume, 1);
+    base.run(200);
+    base.reboot();
+    base.run(10);
+    let change = vec![(vec![1, 0, b'k', b'k', b'k', b'k', b'k', b'k'], None)];
+    for (start, len, level) in (0..200)
+        .flat_map(|start| [1, 2, 3, 5, 9, 30].map(|len| (start, len)))
+        .flat_map(|(start, len)| [0, 0xFF].map(|level| (start, len, level)))
+    {
+        let mut rig = base.fork(0);
+        let outage = Outage { flash: rig.flash.clone(), reads: start..start + len, done: 0, level };
+        let mut store = Ftl::new(
+            Plain::new(outage).with_profile(rig.flash.spec().profile()),
+            vec![0; 100],
+            config,
+        );
+        let mut next = rig.model.clone();
+        next.predict(&change).unwrap();
+        match store.mount().and_then(|()| store.keys(NAME)?.remove(&change[0].0)) {
+            Ok(()) => rig.model = next,
+            Err(_) => rig.in_flight = Some(next),
+        }
+        println!("{len} reads of {level:02x} from {start}");
+        rig.reboot();
+    }
 }
 
 #[test]

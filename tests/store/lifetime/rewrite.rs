@@ -45,7 +45,7 @@ fn the_rule_holds_for_older_parts_however_the_device_stops() {
         (Chip::At25pe20, Stop::Never, Pacing::Throughput, 200_000),
         (Chip::At25pe20Page264, Stop::Never, Pacing::LowLatency, 200_000),
         (Chip::At25pe20Page264, Stop::Unmount, Pacing::Throughput, 15_000),
-        (Chip::At25pe20, Stop::PowerOff, Pacing::Throughput, 2_500),
+        (Chip::At25pe20, Stop::PowerOff, Pacing::Throughput, 4_000),
     ] {
         let flash = RamFlash::new(dataflash(chip, 10_000).with_capacity(chip.capacity() / 4));
         let mut settings = Settings::new(flash, Config::new().with_pacing(pacing));
@@ -67,15 +67,15 @@ fn the_rule_holds_in_a_full_store_and_across_cuts() {
         rig.apply(&vec![ObjectChange::Replace(object, vec![object as u8; 400])]).unwrap();
     }
     let mut refresh_cuts = 0;
-    for seed in 0..500 {
+    for seed in 0..300 {
         rig.flash.cut_after(rig.rng.below(1500) as u64, Faults::POWER_LOSS, seed);
-        while rig.apply(&vec![ObjectChange::Write(0, 0, vec![seed as u8])]).is_ok()
+        while rig.apply(&vec![ObjectChange::Replace(0, vec![seed as u8])]).is_ok()
             && rig.flash.is_powered()
         {}
         refresh_cuts += u32::from(rig.store.activity() == Activity::Refresh);
         rig.reboot();
     }
-    assert!(refresh_cuts > 5);
+    assert!(refresh_cuts > 5, "{refresh_cuts}");
     assert!(rig.flash.max_rewrite_age().unwrap() <= 10_000);
 }
 

@@ -73,12 +73,18 @@ fn fat_lives_on_the_byte_volume() {
     for _ in 0..20 {
         let fs = fatfs::FileSystem::new(disk(), fatfs::FsOptions::new()).unwrap();
         for (index, contents) in files.iter_mut().enumerate() {
-            let (mut file, mut found) = (fs.root_dir().create_file(&format!("a long name {index}.bin")).unwrap(), Vec::new());
+            let (mut file, mut found) = (
+                fs.root_dir().create_file(&format!("a long name {index}.bin")).unwrap(),
+                Vec::new(),
+            );
             file.read_to_end(&mut found).unwrap();
             assert_eq!(found, *contents);
             let len = rng.below(6000);
             *contents = rng.bytes(len);
-            file.rewind().and_then(|()| file.truncate()).and_then(|()| file.write_all(contents)).unwrap();
+            file.rewind()
+                .and_then(|()| file.truncate())
+                .and_then(|()| file.write_all(contents))
+                .unwrap();
         }
         fs.unmount().unwrap();
     }
@@ -100,11 +106,15 @@ fn sequential_storage_lives_on_the_async_block_volume() {
             let mut store = asynch::Ftl::new(flash.clone(), [0; 200], Config::new());
             store.mount().await.unwrap();
             let blocks = store.blocks::<512>(NAME).unwrap();
-            let mut map = MapStorage::<u8, _, _>::new(blocks, MapConfig::new(0..4096), Cache::new_uncached());
+            let mut map =
+                MapStorage::<u8, _, _>::new(blocks, MapConfig::new(0..4096), Cache::new_uncached());
             let mut buffer = [0; 32];
             for round in boot * 10..boot * 10 + 10 {
                 for key in 0..20 {
-                    assert_eq!(map.fetch_item::<u32>(&mut buffer, &key).await.unwrap(), round.checked_sub(1));
+                    assert_eq!(
+                        map.fetch_item::<u32>(&mut buffer, &key).await.unwrap(),
+                        round.checked_sub(1)
+                    );
                     map.store_item(&mut buffer, &key, &round).await.unwrap();
                 }
             }
@@ -116,7 +126,10 @@ fn sequential_storage_lives_on_the_async_block_volume() {
 fn the_block_volume_checks_its_arguments_and_erases_durably() {
     let flash = RamFlash::new(Chip::At25dn011);
     let mut store = formatted(&flash, Config::new(), &[VolumeSpec::blocks(NAME, 3, 256)]);
-    assert_eq!(store.blocks::<512>(NAME).err(), Some(Error::WrongVolumeSize { stored: 256, configured: 512 }));
+    assert_eq!(
+        store.blocks::<512>(NAME).err(),
+        Some(Error::WrongVolumeSize { stored: 256, configured: 512 })
+    );
     let mut blocks = store.blocks::<256>(NAME).unwrap();
     assert_eq!(blocks.erase(0, 100), Err(Error::NotAligned));
     assert_eq!(blocks.erase(256, 1024), Err(Error::OutOfBounds));
@@ -126,5 +139,8 @@ fn the_block_volume_checks_its_arguments_and_erases_durably() {
 
     let mut found = [0; 768];
     mounted(&flash, Config::new()).blocks::<256>(NAME).unwrap().read(0, &mut found).unwrap();
-    assert_eq!(found[..], [&[0xFF; 100][..], &[7; 156], &[0xFF; 256], &[7; 188], &[0xFF; 68]].concat());
+    assert_eq!(
+        found[..],
+        [&[0xFF; 100][..], &[7; 156], &[0xFF; 256], &[7; 188], &[0xFF; 68]].concat()
+    );
 }

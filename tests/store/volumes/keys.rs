@@ -12,7 +12,8 @@ fn store(spec: impl Into<Spec>, volume: VolumeSpec) -> (RamFlash, Store) {
 
 fn list(store: &mut Store, prefix: &[u8]) -> Vec<Vec<u8>> {
     let (mut keys, mut cursor) = (store.keys(NAME).unwrap(), KeyCursor::with_prefix(prefix));
-    let mut found: Vec<_> = std::iter::from_fn(|| keys.next_key(&mut cursor).unwrap().map(<[u8]>::to_vec)).collect();
+    let mut found: Vec<_> =
+        std::iter::from_fn(|| keys.next_key(&mut cursor).unwrap().map(<[u8]>::to_vec)).collect();
     found.sort();
     found
 }
@@ -48,11 +49,20 @@ fn bad_requests_are_named_and_an_unchanged_value_writes_nothing() {
 
 #[test]
 fn a_lookup_averages_three_reads_at_most() {
-    for (spec, count, len) in [(Spec::from(Chip::At25df081), 2500_u32, 200), (small(1 << 20), 600, 1024), (small(4 << 20), 30_000, 8)] {
-        let (flash, mut store) = store(spec, VolumeSpec::keys(NAME, count, 16 + len, count * (16 + len)));
+    for (spec, count, len) in [
+        (Spec::from(Chip::At25df081), 2500_u32, 200),
+        (small(1 << 20), 600, 1024),
+        (small(4 << 20), 30_000, 8),
+    ] {
+        let (flash, mut store) =
+            store(spec, VolumeSpec::keys(NAME, count, 16 + len, count * (16 + len)));
         let key = |number: u32| format!("setting/{number}");
         for number in 0..count {
-            store.keys(NAME).unwrap().set(key(number).as_bytes(), &vec![number as u8; len as usize]).unwrap();
+            store
+                .keys(NAME)
+                .unwrap()
+                .set(key(number).as_bytes(), &vec![number as u8; len as usize])
+                .unwrap();
         }
         store.unmount().unwrap();
         store.mount().unwrap();
@@ -60,7 +70,10 @@ fn a_lookup_averages_three_reads_at_most() {
             let (before, mut keys) = (flash.stats().reads, store.keys(NAME).unwrap());
             for number in numbers {
                 let expected = (number < count).then(|| vec![number as u8; len as usize]);
-                assert_eq!(keys.get(key(number).as_bytes(), &mut [0; 1024]), Ok(expected.as_deref()));
+                assert_eq!(
+                    keys.get(key(number).as_bytes(), &mut [0; 1024]),
+                    Ok(expected.as_deref())
+                );
             }
             let reads = (flash.stats().reads - before) as f64 / f64::from(count);
             println!("{count} keys of {len} B: {reads:.2} reads");
@@ -72,7 +85,9 @@ fn a_lookup_averages_three_reads_at_most() {
 /// Keys with one and the same CRC-32C, from which every part of their hash follows.
 fn colliding_keys() -> impl Iterator<Item = Vec<u8>> {
     let crc = crc::Crc::<u32>::new(&crc::CRC_32_ISCSI);
-    (0_u32..).map(move |number| [number.to_le_bytes(), crc.checksum(&number.to_le_bytes()).to_le_bytes()].concat())
+    (0_u32..).map(move |number| {
+        [number.to_le_bytes(), crc.checksum(&number.to_le_bytes()).to_le_bytes()].concat()
+    })
 }
 
 #[test]
@@ -81,7 +96,11 @@ fn colliding_keys_stay_apart() {
     let colliding: Vec<_> = colliding_keys().take(200).collect();
     colliding.iter().for_each(|key| store.keys(NAME).unwrap().set(key, key).unwrap());
     colliding.iter().step_by(3).for_each(|key| store.keys(NAME).unwrap().remove(key).unwrap());
-    colliding.iter().skip(1).step_by(3).for_each(|key| store.keys(NAME).unwrap().set(key, b"new").unwrap());
+    colliding
+        .iter()
+        .skip(1)
+        .step_by(3)
+        .for_each(|key| store.keys(NAME).unwrap().set(key, b"new").unwrap());
 
     let (mut store, before) = (mounted(&flash, Config::new()), flash.stats().reads);
     for (index, key) in colliding.iter().enumerate() {
@@ -96,7 +115,10 @@ fn colliding_keys_stay_apart() {
 fn a_full_tiny_store_refuses_growth_but_overwrites_and_removes() {
     let internal = Spec::new(Profile::new(4, 8, 4096), 12 << 10);
     for (spec, count, len) in [(internal, 20_u8, 100), (small(1024), 5, 24), (small(768), 2, 16)] {
-        let (flash, mut store) = store(spec, VolumeSpec::keys(NAME, count.into(), len + 2, u32::from(count) * (len + 1)));
+        let (flash, mut store) = store(
+            spec,
+            VolumeSpec::keys(NAME, count.into(), len + 2, u32::from(count) * (len + 1)),
+        );
         for round in 0..200 {
             let mut keys = store.keys(NAME).unwrap();
             (0..count).for_each(|key| keys.set(&[key], &vec![round; len as usize]).unwrap());
@@ -114,7 +136,8 @@ fn a_damaged_key_is_an_error_until_it_is_set_or_removed() {
     for flipped in [&b"the-key"[..], b"the-value"] {
         let (flash, mut store) = store(small(16 << 10), VolumeSpec::keys(NAME, 8, 32, 256));
         store.keys(NAME).unwrap().set(b"the-key", b"the-value").unwrap();
-        let at = flash.to_bytes().windows(flipped.len()).position(|window| window == flipped).unwrap();
+        let at =
+            flash.to_bytes().windows(flipped.len()).position(|window| window == flipped).unwrap();
         flash.flip_bit(at as u32, 0);
 
         let mut keys = store.keys(NAME).unwrap();
@@ -134,5 +157,8 @@ fn typed_values_round_trip() {
     assert_eq!(keys.get_value(b"wifi", &mut buffer), Ok(Some(("attic", 6_u8, Some(-1.5_f32)))));
     assert_eq!(keys.get_value::<u8>(b"wifi", &mut buffer), Err(Error::Encoding));
     assert_eq!(keys.get_value::<u8>(b"none", &mut buffer), Ok(None));
-    assert_eq!(keys.set_value(b"long", "more than the buffer holds", &mut buffer), Err(Error::Encoding));
+    assert_eq!(
+        keys.set_value(b"long", "more than the buffer holds", &mut buffer),
+        Err(Error::Encoding)
+    );
 }

@@ -11,7 +11,10 @@ fn a_push_programs_one_small_record_even_when_it_drops() {
         let before = flash.stats();
         assert_eq!(store.queue(NAME).unwrap().push(&[7; 32], WhenFull::DropOldest), Ok(sequence));
         let after = flash.stats();
-        assert_eq!((after.programs - before.programs, after.bytes_programmed - before.bytes_programmed), (1, 48));
+        assert_eq!(
+            (after.programs - before.programs, after.bytes_programmed - before.bytes_programmed),
+            (1, 48)
+        );
     }
     assert_eq!(store.queue(NAME).unwrap().sequences(), Ok(40..50));
 }
@@ -21,9 +24,12 @@ fn a_long_entry_displaces_many_short_ones() {
     let flash = RamFlash::new(small(16 << 10));
     let mut store = formatted(&flash, Config::new(), &[VolumeSpec::queue(NAME, 50, 100, 120)]);
     let mut queue = store.queue(NAME).unwrap();
-    (0..30).for_each(|_| drop(queue.push(b"tiny", WhenFull::Refuse).unwrap()));
+    assert!((0..30).all(|sequence| queue.push(b"tiny", WhenFull::Refuse) == Ok(sequence)));
     assert_eq!(queue.push(&[1; 100], WhenFull::Refuse), Err(Error::NoSpace));
-    assert_eq!(queue.push(&[1; 101], WhenFull::DropOldest), Err(Error::TooLarge { size: 101, max: 100 }));
+    assert_eq!(
+        queue.push(&[1; 101], WhenFull::DropOldest),
+        Err(Error::TooLarge { size: 101, max: 100 })
+    );
     assert_eq!(queue.push(&[1; 100], WhenFull::DropOldest), Ok(30));
     assert_eq!(queue.sequences(), Ok(25..31));
     assert_eq!(queue.peek_from(30, &mut [0; 99]), Err(Error::BufferTooSmall { needed: 100 }));
@@ -42,7 +48,10 @@ fn a_damaged_entry_can_be_passed() {
     for entry in [&b"first"[..], b"second", b"rotten"] {
         queue.push(entry, WhenFull::DropOldest).unwrap();
     }
-    flash.flip_bit(flash.to_bytes().windows(6).position(|window| window == b"rotten").unwrap() as u32, 0);
+    flash.flip_bit(
+        flash.to_bytes().windows(6).position(|window| window == b"rotten").unwrap() as u32,
+        0,
+    );
 
     assert_eq!(queue.push(b"fourth", WhenFull::DropOldest), Ok(3));
     assert!(matches!(queue.pop(&mut [0; 8]), Err(Error::Damaged { .. })));
