@@ -3,20 +3,28 @@
 use crate::support::{NORLOG, Scratch, noise, printed};
 use std::path::Path;
 
-/// The info string and the text of each code block.
-fn code_blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
-    page.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap())
+/// Each code block's language and text, and the file name that the prose before it ends with.
+fn code_blocks(page: &str) -> impl Iterator<Item = (&str, &str, Option<&str>)> {
+    let prose = page.split("```").step_by(2);
+    prose.zip(page.split("```").skip(1).step_by(2)).map(|(prose, block)| {
+        let (language, text) = block.split_once('\n').unwrap();
+        (
+            language,
+            text,
+            prose.trim_end().strip_suffix("`:").and_then(|prose| prose.rsplit('`').next()),
+        )
+    })
 }
 
-/// Saves each block that has a `title`, and runs each `sh` block, in one folder and in order.
+/// Saves each block that is a file, and runs each `sh` block, in one folder and in order.
 fn run_page(s: &Scratch, page: &str) -> usize {
     let folder = Path::new(NORLOG).parent().unwrap().display();
     let path = format!("{folder}:{}:/usr/sbin:/sbin", std::env::var("PATH").unwrap());
     let (mut commands, mut last_output) = (0, String::new());
-    for (info, text) in code_blocks(page) {
-        match info.split_once(" {title=") {
-            Some((_, name)) => s.write(name.trim_matches(['"', '}']), text),
-            None if info == "sh" => {
+    for (language, text, file) in code_blocks(page) {
+        match file {
+            Some(name) => s.write(name, text),
+            None if language == "sh" => {
                 let mut shell = s.command("sh");
                 // flashrom's own emulation of a chip, kept in a file.
                 shell.env("PROGRAMMER", "dummy:emulate=VARIABLE_SIZE,size=262144,image=chip.rom");
@@ -25,8 +33,8 @@ fn run_page(s: &Scratch, page: &str) -> usize {
                 assert!(output.status.success(), "{text}{last_output}");
                 commands += text.lines().count();
             }
-            None if info == "text" => assert_eq!(last_output, text),
-            None => assert!(info.starts_with("rust"), "nothing runs a `{info}` block"),
+            None if language == "text" => assert_eq!(last_output, text),
+            None => assert_eq!(language, "rust", "nothing runs this block"),
         }
     }
     commands

@@ -13,8 +13,8 @@ from pathlib import Path
 from littlefs import LittleFS, UserContext
 
 NORLOG = Path(sys.argv.pop(1)).resolve()
-SIZE = 512 * 1024
-BLOCK_SIZES = [128, 256, 512, 4096, 8192]
+SIZE = 1024 * 1024
+BLOCK_SIZES = [128, 256, 512, 4096, 32768]
 VERSIONS = {"2.0": 0x20000, "2.1": 0x20001}
 
 noise = random.Random(1).randbytes

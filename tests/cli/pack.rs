@@ -89,6 +89,14 @@ fn empty_deep_and_wide_trees_round_trip() {
 }
 
 #[test]
+fn large_blocks_take_over_1023_files_in_a_folder() {
+    let s = Scratch::new();
+    (0..1100).for_each(|n| s.write(format!("in/{n}"), ""));
+    s.ok("pack in -o a.bin --raw --block-size 64K --size 2M");
+    s.holds("a.bin", "in");
+}
+
+#[test]
 fn odd_names_are_kept_with_a_warning_and_escaped() {
     let s = Scratch::new();
     for name in [

@@ -20,6 +20,9 @@ pub(super) const FIRST_PAIR: Pair = [0, 1];
 const NO_BLOCK: u32 = u32::MAX;
 const NO_PAIR: Pair = [NO_BLOCK; 2];
 
+/// littlefs lets a larger metadata block collect more entries than its 10-bit ids can number.
+const MAX_METADATA: u32 = 8192;
+
 /// One name in a folder.
 pub(super) struct Listed {
     pub name: Vec<u8>,
@@ -97,6 +100,7 @@ impl Littlefs {
                 read_buffer,
                 prog_buffer,
                 lookahead_buffer,
+                metadata_max: shape.block_size.min(MAX_METADATA),
                 disk_version: shape.version,
                 ..Default::default()
             };
