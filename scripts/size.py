@@ -37,6 +37,7 @@ BUDGETS = {
     "keys": Budget(STORE_CODE, STACK),
     **{name: Budget(DRIVER_CODE, STACK) for name in DRIVERS},
     "keys-on-driver": Budget(STORE_CODE + DRIVER_CODE, STACK),
+    "keys-on-dataflash": Budget(),
     "every-store-call": Budget(),
     "every-driver-call": Budget(),
     **{name: Budget(may_panic=True) for name in [*LITTLEFS, "sequential-storage"]},

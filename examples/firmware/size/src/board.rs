@@ -39,7 +39,7 @@ opaque! {
     fn board_delay(ns: u32) -> ();
 }
 
-/// A flash whose profile is unknown too, so that the code for every kind of flash stays in.
+/// A flash whose profile is unknown too, so that all code stays in but the rewrite rule's.
 pub struct AnyFlash;
 
 impl ErrorType for AnyFlash {
