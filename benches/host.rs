@@ -26,7 +26,7 @@ fn main() -> Result<()> {
         return run_step(step, mib);
     }
     println!(
-        "| Files | Flash | Count | Pack | Peak memory | Unpack | Peak memory |\n|---|--:|--:|--:|--:|--:|--:|"
+        "| Files | Flash | Count | Pack | CPU | Memory | Unpack | CPU | Memory |\n|---|--:|--:|--:|--:|--:|--:|--:|--:|"
     );
     for (name, file_size, per_folder, percent) in WORKLOADS {
         for mib in [1, 2, 4, 8, 16] {
@@ -46,7 +46,7 @@ fn main() -> Result<()> {
     Ok(())
 }
 
-/// The time and the memory of the fastest run, as two table cells.
+/// The elapsed time, the CPU time and the peak memory of the fastest run, as table cells.
 fn best(folder: &Path, step: &str, mib: usize) -> Result<String> {
     let mut runs = Vec::new();
     for _ in 0..RUNS {
@@ -56,12 +56,12 @@ fn best(folder: &Path, step: &str, mib: usize) -> Result<String> {
             .current_dir(folder)
             .output()?;
         let report = String::from_utf8(output.stdout)?;
-        let (millis, memory) =
+        let (millis, usage) =
             report.trim().split_once(' ').ok_or(String::from_utf8(output.stderr)?)?;
-        runs.push((millis.parse::<u64>()?, memory.to_owned()));
+        runs.push((millis.parse::<u64>()?, usage.to_owned()));
     }
-    let (millis, memory) = runs.into_iter().min().ok_or("no runs")?;
-    Ok(format!("{millis} ms | {memory}"))
+    let (millis, usage) = runs.into_iter().min().ok_or("no runs")?;
+    Ok(format!("{millis} ms | {usage}"))
 }
 
 fn run_step(step: &str, mib: usize) -> Result<()> {
@@ -76,15 +76,17 @@ fn run_step(step: &str, mib: usize) -> Result<()> {
         Store::open("flash.bin")?.files(None)?.sound()?.write_folder("out")?;
     }
     let millis = start.elapsed().as_millis();
-    println!(
-        "{millis} {}",
-        peak_kib().map_or("unknown".into(), |kib| format!("{} MiB", kib.div_ceil(1024)))
-    );
+    println!("{millis} {}", usage().unwrap_or("unknown | unknown".into()));
     Ok(())
 }
 
-/// The peak resident memory, where Linux reports it.
-fn peak_kib() -> Option<u64> {
-    let status = fs::read_to_string("/proc/self/status").ok()?;
-    status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse().ok()
+/// The CPU time and the peak resident memory, where Linux reports them.
+fn usage() -> Option<String> {
+    let number = |file, after| {
+        let text = fs::read_to_string(file).ok()?;
+        text.split_once(after)?.1.split_whitespace().next()?.parse::<u64>().ok()
+    };
+    let (nanos, kib) =
+        (number("/proc/self/schedstat", "")?, number("/proc/self/status", "VmHWM:")?);
+    Some(format!("{} ms | {} MiB", nanos / 1_000_000, kib.div_ceil(1024)))
 }
