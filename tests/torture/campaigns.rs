@@ -116,7 +116,7 @@ fn plain_flash(cuts: u64) {
         let spec = Spec::new(Profile::new(read, write, erase), units * erase);
         let config = Config::new().with_segment_size(erase);
         for (seed, workload) in (0..).zip([Workload::Blocks, Workload::Keys, Workload::Queue]) {
-            println!("{workload} on {spec:?}");
+            println!("{workload} on {units} units of {erase} bytes, with words of {write}");
             let store = Norlog::new(workload, spec, config, Fill::Full).unwrap();
             Campaign::new(spec)
                 .with_seed(seed)

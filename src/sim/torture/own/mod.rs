@@ -203,7 +203,7 @@ impl Norlog {
         match self.workload {
             Workload::Blocks => run(&mut blocks::Blocks { ftl, volume, geometry: self.geometry }),
             Workload::Keys => run(&mut keys::Keys { ftl, volume, geometry: self.geometry }),
-            Workload::Queue => run(&mut queue::Queue { ftl, volume }),
+            Workload::Queue => run(&mut queue::Queue { ftl, volume, readable: false }),
             #[cfg(feature = "littlefs")]
             Workload::Littlefs => super::Files::mount(&mut littlefs_volume(ftl)?, run),
         }

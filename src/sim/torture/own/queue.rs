@@ -14,6 +14,9 @@ const ENTRY_PREFIX: char = '#';
 pub struct Queue<'a, F: Flash> {
     pub ftl: &'a Shared<F>,
     pub volume: VolumeSpec,
+    /// The last read-back succeeded. A damaged entry counts as empty, so until then nobody can
+    /// tell what a push would drop or refuse.
+    pub readable: bool,
 }
 
 /// Names sort as their numbers do.
@@ -102,12 +105,13 @@ impl<F: Flash<Error: 'static>> Store for Queue<'_, F> {
                     .queue(WORK)?
                     .discard_before(queue.oldest + count as u64)?)
             }
-            1..16 => self.pop(&queue, oracle),
-            _ => self.push(&queue, rng, oracle),
+            16.. if self.readable => self.push(&queue, rng, oracle),
+            _ => self.pop(&queue, oracle),
         }
     }
 
     fn contents(&mut self) -> Outcome<Contents> {
+        self.readable = false;
         let mut ftl = self.ftl.borrow_mut();
         let mut queue = ftl.queue(WORK)?;
         let mut contents =
@@ -117,6 +121,7 @@ impl<F: Flash<Error: 'static>> Store for Queue<'_, F> {
             contents.insert(name(entry.sequence), entry.data.to_vec());
             from = entry.sequence + 1;
         }
+        self.readable = true;
         Ok(contents)
     }
 }
