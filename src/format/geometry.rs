@@ -9,7 +9,7 @@ const MAX_SIZE: u32 = 16 << 20;
 pub(super) const MAX_SEGMENTS: u32 = 256;
 /// The cheapest erase for its size on most chips, and a short pause on all.
 pub(super) const USUAL_SEGMENT: u32 = 4096;
-/// From here up, a store can afford checkpoints, a third free segment and a second volume table.
+/// From here up, a store can afford a third free segment.
 pub(super) const ROOMY_SEGMENTS: u32 = 8;
 /// The largest DataFlash page that a rewrite rule is kept for.
 const MAX_CLOCKED_PAGE: u32 = 528;
@@ -137,7 +137,7 @@ impl Geometry {
         self.segments >= ROOMY_SEGMENTS
     }
 
-    /// A smaller store is replayed whole, since chunks would take too much of it.
+    /// A smaller store is replayed whole, and has one volume table, since it can't spare the room.
     pub(crate) const fn has_checkpoints(&self) -> bool {
         self.is_roomy() && self.segment_size >= 1024
     }

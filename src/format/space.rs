@@ -103,7 +103,7 @@ impl Geometry {
     }
 
     pub(crate) const fn table_copies(&self) -> u32 {
-        if self.is_roomy() { 2 } else { 1 }
+        if self.has_checkpoints() { 2 } else { 1 }
     }
 
     /// The free segments that collection keeps: a target, a spare, and one in case either fails.

@@ -1,6 +1,6 @@
 //! Upkeep in idle time.
 
-use super::{Flash, Ftl, MAX_CHANGES, twin};
+use super::{Activity, Flash, Ftl, MAX_CHANGES, twin};
 use crate::state::{Drained, Intent, Session, Step, Tail, Victim};
 use crate::{Error, Pacing, Words};
 
@@ -55,6 +55,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             return Ok(false);
         }
         if !self.is_spare_erased() {
+            self.begin(Activity::Collection);
             let paced = self.config.pacing == Pacing::LowLatency;
             self.erase_spare(if paced { geometry.erase_size() } else { geometry.segment_size() })
                 .await?;

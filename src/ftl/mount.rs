@@ -1,7 +1,7 @@
 //! Finding the head of the log and loading the store from it.
 
 use super::decode::Found;
-use super::{Flash, Ftl, MAX_CHANGES, STAGING_LEN, twin};
+use super::{Flash, Ftl, STAGING_LEN, twin};
 use crate::bytes::{div, part, part_mut};
 use crate::format::header::{self, Header};
 use crate::format::stamp::Slot;
@@ -33,10 +33,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
 
     async fn try_mount(&mut self) -> Step {
         self.configure()?;
-        let mut changes_left = MAX_CHANGES;
-        while let Err(stop) = self.load().await {
-            self.consider_retry(stop, &mut changes_left)?;
-        }
+        self.load().await?;
         if self.is_writable() {
             if self.config.pacing == Pacing::LowLatency {
                 self.survey().await?;
@@ -149,7 +146,6 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             self.check_ram(self.head.objects)?;
             self.load_map().await?;
             self.load_volumes().await?;
-            self.confirm_tear().await?;
         }
         self.io.probe().await
     }
@@ -217,7 +213,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     pub(super) async fn load_volumes(&mut self) -> Step {
         let [first, copy] = ObjectId::TABLES;
         let len = match self.read_to_staging(first).await {
-            Err(_) if self.io.geometry.is_roomy() => self.read_to_staging(copy).await?,
+            Err(_) if self.io.geometry.table_copies() > 1 => self.read_to_staging(copy).await?,
             result => result?,
         };
         self.volumes.parse(part(&self.staging.0, 0, len));

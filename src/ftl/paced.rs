@@ -1,7 +1,7 @@
 //! Upkeep in small steps, for [`Pacing::LowLatency`](crate::Pacing::LowLatency).
 
 use super::victim::{WEAR_TOLERANCE, wear_gap};
-use super::{Flash, Ftl, twin};
+use super::{Activity, Flash, Ftl, twin};
 use crate::Words;
 use crate::bytes::div;
 use crate::state::{Drain, Drained, Purpose, Step};
@@ -15,6 +15,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     pub(super) async fn take_paced_step(&mut self) -> Step {
         self.survey().await?;
         if !self.is_spare_erased() {
+            self.begin(Activity::Collection);
             return self.erase_spare(self.paced_erase_len()).await;
         }
         if self.write_chunk(0).await? {

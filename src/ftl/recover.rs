@@ -121,6 +121,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         // A worn-out store stays readable as it is.
         if self.tail == Tail::Unsettled && self.is_writable() && self.target().is_some() {
             self.session = Session::Stale;
+            self.confirm_tear().await?;
             self.replace_head().await?;
             if intent == Intent::Read {
                 self.close_tail().await?;

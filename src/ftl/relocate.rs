@@ -13,7 +13,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     pub(super) async fn separate_tables(&mut self, need: u32) -> Step {
         let [table, copy] = ObjectId::TABLES;
         let segment = self.segment_holding(copy);
-        if !self.io.geometry.is_roomy()
+        if self.io.geometry.table_copies() == 1
             || segment != self.segment_holding(table)
             || segment == self.head.segment
         {

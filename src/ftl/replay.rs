@@ -86,13 +86,13 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             if let Some((last_at, head)) = last.take() {
                 // A record is solid once anything has been begun after it.
                 let doubtful = item == Item::Blank && last_at >= self.head.prefix_end;
-                // Mount needs the volume table, and a doubtful one is only a copy of a solid one.
-                let unwanted = doubtful && ObjectId::TABLES.contains(&head.id);
-                if unwanted || (doubtful || distrust) && !self.io.has_record(last_at, head).await {
+                if (doubtful || distrust) && !self.io.has_record(last_at, head).await {
                     self.position = last_at;
                     return Ok(Item::Garbage);
                 }
-                if !head.more {
+                // Mount must read the volume table, and a doubtful one only copies a solid one.
+                let unwanted = doubtful && ObjectId::TABLES.contains(&head.id);
+                if !head.more && !unwanted {
                     self.doubt = doubtful.then_some(Doubt { start: transaction, last: last_at });
                     self.apply_before(transaction, last_at).await?;
                     self.apply(last_at, head);
@@ -203,17 +203,12 @@ impl<F: Flash, R: Words> Ftl<F, R> {
 
     /// Looks again at what ended an unclean log, in case a bus glitch passed for a tear.
     pub(super) async fn confirm_tear(&mut self) -> Step {
-        if self.tail != Tail::Unsettled
-            || self.stage != Slot::Live
-            || self.disowned.records_from.is_some()
-        {
+        self.io.probe().await?;
+        if self.stage != Slot::Live || self.disowned.records_from.is_some() {
             return Ok(());
         }
         let goes_on = match self.item(self.position).await {
-            Item::Record(head) => {
-                !ObjectId::TABLES.contains(&head.id)
-                    && self.io.has_record(self.position, head).await
-            }
+            Item::Record(head) => self.io.has_record(self.position, head).await,
             item => item == Item::Marker(Marker::Resume),
         };
         self.io.fault = self.position;

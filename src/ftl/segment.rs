@@ -1,6 +1,6 @@
 //! Opening a segment: choosing it by wear, erasing it, and committing it with its header.
 
-use super::{Activity, Flash, Ftl, twin};
+use super::{Flash, Ftl, twin};
 use crate::format::header::{Header, MAX_ERASES};
 use crate::format::stamp::{self, Slot, Stamp};
 use crate::format::{Segment, Seq, Writer};
@@ -76,7 +76,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     pub(super) async fn erase_spare(&mut self, len: u32) -> Step {
         let (start, from) = (self.io.geometry.start(self.head.spare), self.upkeep.spare_erased);
         let to = (from + len).min(self.io.geometry.segment_size());
-        self.begin(Activity::Collection);
+
         self.suspect = Some(self.head.spare);
         self.io.erase(start + from, start + to).await?;
         (self.upkeep.spare_erased, self.suspect) = (to, None);

@@ -67,8 +67,8 @@ fn the_rule_holds_in_a_full_store_and_across_cuts() {
         rig.apply(&vec![ObjectChange::Replace(object, vec![object as u8; 400])]).unwrap();
     }
     let mut refresh_cuts = 0;
-    for seed in 0..300 {
-        rig.flash.cut_after(rig.rng.below(1500) as u64, Faults::POWER_LOSS, seed);
+    for seed in 0..1200 {
+        rig.flash.cut_after(rig.rng.below(700) as u64, Faults::POWER_LOSS, seed);
         while rig.apply(&vec![ObjectChange::Replace(0, vec![seed as u8])]).is_ok()
             && rig.flash.is_powered()
         {}
