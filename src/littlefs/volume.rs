@@ -4,6 +4,7 @@ use crate::blocking::{Flash, Ftl, Objects};
 use crate::bytes::{BLANK, copy, part, part_mut};
 use crate::{Error, LITTLEFS_BLOCK_SIZE, VolumeKind, Words};
 use core::cell::RefCell;
+use core::marker::PhantomData;
 use embedded_storage::nor_flash::ErrorType;
 use littlefs2::consts::{U16, U256};
 use littlefs2::driver::Storage;
@@ -58,6 +59,9 @@ impl<F: Flash, R: Words> SharedStore for &RefCell<Ftl<F, R>> {
 /// littlefs2 storage on a littlefs volume of `BLOCKS` blocks. It caches, so nothing else may write
 /// to that volume while it exists.
 ///
+/// littlefs walks all its files to find free blocks, 64 × `Lookahead` blocks at a time. Over 1 MiB,
+/// give it a larger constant from `littlefs2::consts`, at 8 bytes of RAM each.
+///
 /// ```
 /// use norlog::littlefs::VolumeStorage;
 /// use norlog::littlefs::littlefs2::{fs::Filesystem, path};
@@ -67,8 +71,9 @@ impl<F: Flash, R: Words> SharedStore for &RefCell<Ftl<F, R>> {
 /// Filesystem::mount_and_then(&mut storage, |fs| fs.write(path!("hello.txt"), b"hello")).unwrap();
 /// # }
 /// ```
-pub struct VolumeStorage<S: SharedStore, const BLOCKS: usize> {
-    store: S,
+pub struct VolumeStorage<S: SharedStore, const BLOCKS: usize, Lookahead = U16> {
+lookahead: PhantomData<Lookahead>,
+store: S,
     name: &'static str,
     error: Option<StoreError<S>>,
     /// An erase that the block's next write makes durable. littlefs doesn't rely on it before that.
@@ -82,7 +87,7 @@ pub struct VolumeStorage<S: SharedStore, const BLOCKS: usize> {
 /// No volume has this many blocks.
 const NO_BLOCK: u16 = u16::MAX;
 
-impl<S: SharedStore, const BLOCKS: usize> VolumeStorage<S, BLOCKS> {
+impl<S: SharedStore, const BLOCKS: usize, Lookahead> VolumeStorage<S, BLOCKS, Lookahead> {
     /// Opens the littlefs volume `name` of a mounted store.
     pub fn new(mut store: S, name: &'static str) -> Result<Self, StoreError<S>> {
         let volume = store
@@ -96,8 +101,7 @@ impl<S: SharedStore, const BLOCKS: usize> VolumeStorage<S, BLOCKS> {
             }
         }
         let revisions = [(NO_BLOCK, [BLANK; REVISION_LEN]); REVISIONS];
-        Ok(Self {
-            store,
+        Ok(Self { lookahead: PhantomData, store,
             name,
             error: None,
             erased: None,
@@ -158,7 +162,8 @@ fn place(offset: usize) -> (u16, usize) {
     ((offset / BLOCK) as u16, offset % BLOCK)
 }
 
-impl<S: SharedStore, const BLOCKS: usize> Storage for VolumeStorage<S, BLOCKS> {
+#[allow(deprecated, reason = "littlefs2 bounds its buffers by this version of generic-array")]
+impl<S: SharedStore, const BLOCKS: usize, Lookahead> Storage for VolumeStorage<S, BLOCKS, Lookahead> where Lookahead: generic_array::ArrayLength<u64> {
     const READ_SIZE: usize = 1;
     const WRITE_SIZE: usize = 1;
     const BLOCK_SIZE: usize = BLOCK;
@@ -166,7 +171,7 @@ impl<S: SharedStore, const BLOCKS: usize> Storage for VolumeStorage<S, BLOCKS> {
     /// The store levels wear.
     const BLOCK_CYCLES: isize = -1;
     type CACHE_SIZE = U256;
-    type LOOKAHEAD_SIZE = U16;
+    type LOOKAHEAD_SIZE = Lookahead;
 
     fn read(&mut self, off: usize, buf: &mut [u8]) -> io::Result<usize> {
         let (block, offset) = place(off);
@@ -218,7 +223,7 @@ impl<S: SharedStore, const BLOCKS: usize> Storage for VolumeStorage<S, BLOCKS> {
     }
 }
 
-impl<S: SharedStore, const BLOCKS: usize> core::fmt::Debug for VolumeStorage<S, BLOCKS> {
+impl<S: SharedStore, const BLOCKS: usize, Lookahead> core::fmt::Debug for VolumeStorage<S, BLOCKS, Lookahead> {
     fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
         f.debug_struct("VolumeStorage").field("name", &self.name).finish_non_exhaustive()
     }

@@ -189,5 +189,7 @@ pub(crate) struct Upkeep {
     pub drain: Option<Drain>,
     /// The bytes that may still be written before upkeep follows a write again.
     pub quiet: u32,
-    pub scrub_next: ObjectId,
+    /// The older segment that a write last made garbage in.
+pub dying: Option<Segment>,
+pub scrub_next: ObjectId,
 }
