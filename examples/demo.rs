@@ -14,7 +14,8 @@ use std::collections::BTreeMap;
 
 const CHIP: Chip = Chip::At25xe021a;
 const BLOCKS: usize = 768;
-const RAM_WORDS: usize = norlog::ram_words(CHIP.capacity(), &[VolumeSpec::littlefs("files", BLOCKS as u32)]);
+const RAM_WORDS: usize =
+    norlog::ram_words(CHIP.capacity(), &[VolumeSpec::littlefs("files", BLOCKS as u32)]);
 const CUTS: u64 = 1000;
 
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
@@ -73,7 +74,8 @@ impl Device {
 
     /// Moves a random file's first line to its end.
     fn rewrite(&mut self, fs: &Filesystem<'_, Storage>) -> io::Result<()> {
-        let (name, contents) = self.files.iter().nth(self.rng.below(self.files.len())).expect("a file");
+        let (name, contents) =
+            self.files.iter().nth(self.rng.below(self.files.len())).expect("a file");
         let (name, mut contents) = (name.clone(), contents.clone());
         let line = contents.iter().position(|&byte| byte == b'\n').map_or(0, |end| end + 1);
         contents.rotate_left(line);
@@ -120,7 +122,10 @@ fn main() -> Outcome {
     let health = store.health()?;
     store.unmount()?;
     assert_eq!(spi.misuse(), [], "the driver broke the chip's protocol");
-    println!("Cut the power {CUTS} times during {} rewrites; every file was right after each cut", device.rewrites);
+    println!(
+        "Cut the power {CUTS} times during {} rewrites; every file was right after each cut",
+        device.rewrites
+    );
     println!("Modelled wear: {} to {} erases a segment", health.erase_min, health.erase_max);
 
     let (dump, output) = (Store::new(Image::new(0, cells.to_bytes()))?, "target/demo");

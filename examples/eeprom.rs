@@ -8,7 +8,8 @@ use norlog::sim::RamFlash;
 use norlog::{Config, VolumeSpec};
 
 const CHIP: Chip = Chip::At25df081;
-const VOLUMES: &[VolumeSpec] = &[VolumeSpec::bytes("eeprom", 4096, 64), VolumeSpec::blocks("raw", 16, 512)];
+const VOLUMES: &[VolumeSpec] =
+    &[VolumeSpec::bytes("eeprom", 4096, 64), VolumeSpec::blocks("raw", 16, 512)];
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let ram = [0; norlog::ram_words(CHIP.capacity(), VOLUMES)];

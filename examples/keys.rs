@@ -15,7 +15,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let (mut settings, mut buffer) = (store.keys("settings")?, [0; 96]);
     // A cut leaves both or neither.
-    settings.commit(&[KeyChange::Set(b"wifi/ssid", b"attic"), KeyChange::Set(b"wifi/key", b"secret")])?;
+    settings.commit(&[
+        KeyChange::Set(b"wifi/ssid", b"attic"),
+        KeyChange::Set(b"wifi/key", b"secret"),
+    ])?;
     settings.set_value(b"calibration", &(1.25_f32, -3_i16), &mut buffer)?;
 
     let mut cursor = KeyCursor::with_prefix(b"wifi/");

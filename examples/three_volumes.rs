@@ -33,7 +33,12 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let mut store = store.borrow_mut();
     for volume in VOLUMES {
-        println!("{}: {} of {} bytes", volume.name(), store.volume_usage(volume.name())?, volume.capacity());
+        println!(
+            "{}: {} of {} bytes",
+            volume.name(),
+            store.volume_usage(volume.name())?,
+            volume.capacity()
+        );
     }
     Ok(store.unmount()?)
 }

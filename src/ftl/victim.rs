@@ -50,8 +50,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             let penalty = match segment {
                 _ if weight.saturating_add(need) > payload => payload,
                 // Data that is rewritten in a cycle dies in order, so the rest of this is about to.
-_ if self.upkeep.dying == Some(segment) => payload - weight,
-// A worn segment is better left holding its data.
+                _ if self.upkeep.dying == Some(segment) => payload - weight,
+                // A worn segment is better left holding its data.
                 _ if self.is_more_worn(segment, self.head.segment) => payload / 8,
                 _ => 0,
             };

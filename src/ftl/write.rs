@@ -103,10 +103,10 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             }
         }
         let at = self.append(head, link, &content).await?;
-let superseded = self.segment_holding(edit.id);
-if head.kind == Kind::Put && superseded != self.head.segment {
-self.upkeep.dying = Some(superseded);
-}
+        let superseded = self.segment_holding(edit.id);
+        if head.kind == Kind::Put && superseded != self.head.segment {
+            self.upkeep.dying = Some(superseded);
+        }
         self.supersede(&mut chain, at, head, link);
         Ok(())
     }

@@ -72,8 +72,8 @@ impl<F: Flash, R: Words> SharedStore for &RefCell<Ftl<F, R>> {
 /// # }
 /// ```
 pub struct VolumeStorage<S: SharedStore, const BLOCKS: usize, Lookahead = U16> {
-lookahead: PhantomData<Lookahead>,
-store: S,
+    lookahead: PhantomData<Lookahead>,
+    store: S,
     name: &'static str,
     error: Option<StoreError<S>>,
     /// An erase that the block's next write makes durable. littlefs doesn't rely on it before that.
@@ -101,7 +101,9 @@ impl<S: SharedStore, const BLOCKS: usize, Lookahead> VolumeStorage<S, BLOCKS, Lo
             }
         }
         let revisions = [(NO_BLOCK, [BLANK; REVISION_LEN]); REVISIONS];
-        Ok(Self { lookahead: PhantomData, store,
+        Ok(Self {
+            lookahead: PhantomData,
+            store,
             name,
             error: None,
             erased: None,
@@ -163,7 +165,10 @@ fn place(offset: usize) -> (u16, usize) {
 }
 
 #[allow(deprecated, reason = "littlefs2 bounds its buffers by this version of generic-array")]
-impl<S: SharedStore, const BLOCKS: usize, Lookahead> Storage for VolumeStorage<S, BLOCKS, Lookahead> where Lookahead: generic_array::ArrayLength<u64> {
+impl<S: SharedStore, const BLOCKS: usize, Lookahead> Storage for VolumeStorage<S, BLOCKS, Lookahead>
+where
+    Lookahead: generic_array::ArrayLength<u64>,
+{
     const READ_SIZE: usize = 1;
     const WRITE_SIZE: usize = 1;
     const BLOCK_SIZE: usize = BLOCK;
@@ -223,7 +228,9 @@ impl<S: SharedStore, const BLOCKS: usize, Lookahead> Storage for VolumeStorage<S
     }
 }
 
-impl<S: SharedStore, const BLOCKS: usize, Lookahead> core::fmt::Debug for VolumeStorage<S, BLOCKS, Lookahead> {
+impl<S: SharedStore, const BLOCKS: usize, Lookahead> core::fmt::Debug
+    for VolumeStorage<S, BLOCKS, Lookahead>
+{
     fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
         f.debug_struct("VolumeStorage").field("name", &self.name).finish_non_exhaustive()
     }

@@ -190,6 +190,6 @@ pub(crate) struct Upkeep {
     /// The bytes that may still be written before upkeep follows a write again.
     pub quiet: u32,
     /// The older segment that a write last made garbage in.
-pub dying: Option<Segment>,
-pub scrub_next: ObjectId,
+    pub dying: Option<Segment>,
+    pub scrub_next: ObjectId,
 }
