@@ -130,11 +130,28 @@ fn too_large(tree: &Tree, shape: Shape) -> Error {
 }
 
 /// A change to a littlefs, with paths in the form that a tree uses.
+#[derive(Clone, Copy)]
 pub(in crate::host) enum Change<'a> {
     /// Adds folders that are missing, and adds or replaces files.
     Merge(&'a Tree),
     /// Removes an entry and everything in it.
     Remove(&'a [u8]),
+}
+
+impl Change<'_> {
+    /// Whether `new` is `old` with this change and no other.
+    pub fn turns(self, old: &Tree, new: &Tree) -> bool {
+        let mut expected: BTreeMap<_, _> = old.iter().collect();
+        match self {
+            Self::Merge(tree) => expected.extend(tree.iter()),
+            Self::Remove(path) => {
+                for path in old.below(path).map(|(path, _)| path).chain([path]) {
+                    expected.remove(path);
+                }
+            }
+        }
+        expected.into_iter().eq(new.iter())
+    }
 }
 
 /// Applies `change` to a sound disk that holds `old`.

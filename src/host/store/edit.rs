@@ -94,35 +94,60 @@ impl Store {
         refuse(&self.problems())?;
         let (volume, (old, files)) = self.select(volume, "littlefs", Volume::files)?;
         let new = littlefs::edit(old.clone(), files, change)?;
-        if let Layer::PlainLittlefs(_) = self.place.layer {
-            return self.adopt(new.bytes);
+        let name = &volume.summary.name;
+        let mut bytes = match self.place.layer {
+            Layer::PlainLittlefs(_) => new.bytes,
+            Layer::Store { .. } => {
+                let spec = VolumeSpec::blocks(name, old.shape.block_count, old.shape.block_size);
+                self.changed_copy(|ftl| {
+                    partition::write_blocks(ftl, &spec, &old.bytes, &new.bytes)
+                })?
+            }
+        };
+        let contents = self.read_back(&mut bytes)?;
+        // On metadata that it would never write itself, littlefs can do something else and succeed.
+        let changed = contents.volumes.iter().find(|volume| volume.summary.name == *name);
+        let changed = changed.and_then(Volume::files);
+        if !changed.is_some_and(|(_, new)| change.turns(&files.tree, &new.tree)) {
+            bail!(
+                Damaged,
+                "the littlefs is malformed: the change does not read back as it was made"
+            );
         }
-        let (spec, old) = (
-            VolumeSpec::blocks(&volume.summary.name, old.shape.block_count, old.shape.block_size),
-            old.bytes.clone(),
-        );
-        self.change_store(|ftl| partition::write_blocks(ftl, &spec, &old, &new.bytes))
+        self.adopt(&bytes, contents);
+        Ok(())
     }
 
     fn change_store(&mut self, change: impl FnOnce(&mut HostFtl<'_>) -> Result<()>) -> Result<()> {
         refuse(&self.problems())?;
+        let mut bytes = self.changed_copy(change)?;
+        let contents = self.read_back(&mut bytes)?;
+        self.adopt(&bytes, contents);
+        Ok(())
+    }
+
+    fn changed_copy(&self, change: impl FnOnce(&mut HostFtl<'_>) -> Result<()>) -> Result<Vec<u8>> {
         let Layer::Store { geometry, ram_words } = self.place.layer else {
             bail!(Invalid, "the image is plain littlefs")
         };
-        let mut bytes = self.place.bytes(&mut self.image).to_vec();
+        let mut bytes =
+            self.image.regions[self.place.region].bytes[self.place.range.clone()].to_vec();
         let mut ftl = partition::ftl(&mut bytes, geometry, ram_words, Access::ReadWrite);
         ftl.mount()?;
         change(&mut ftl)?;
         ftl.seal()?;
-        self.adopt(bytes)
+        Ok(bytes)
     }
 
-    fn adopt(&mut self, mut bytes: Vec<u8>) -> Result<()> {
-        let contents = Contents::read(&mut bytes, self.place.layer, false)?;
+    fn read_back(&self, bytes: &mut [u8]) -> Result<Contents> {
+        let contents = Contents::read(bytes, self.place.layer, false)?;
         let in_volumes = contents.volumes.iter().flat_map(|volume| &volume.problems);
         refuse(contents.doubts.iter().chain(in_volumes).chain(&contents.bad_records))?;
-        self.place.bytes(&mut self.image).copy_from_slice(&bytes);
+        Ok(contents)
+    }
+
+    fn adopt(&mut self, bytes: &[u8], contents: Contents) {
+        self.place.bytes(&mut self.image).copy_from_slice(bytes);
         self.contents = contents;
-        Ok(())
     }
 }
