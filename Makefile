@@ -84,3 +84,22 @@ bench:
 # Accepts a change in the pinned counts of flash operations.
 repin:
 	NORLOG_REPIN=1 cargo test --all-features --test counts pinned
+
+# Fuzzing: see docs/fuzzing.md.
+.PHONY: fuzz fuzz-lint fuzz-tools
+
+FUZZ_TARGETS ?= drivers parsers images operations
+FUZZ_SECONDS ?= 600
+
+fuzz: fuzz-tools
+	@cargo fuzz --version >/dev/null 2>&1 || cargo install cargo-fuzz --version '^0.13' --locked --debug
+	set -e; for target in $(FUZZ_TARGETS); do fuzz/run.sh $$target -max_total_time=$(FUZZ_SECONDS); done
+
+fuzz-lint: fuzz-tools
+	cargo fmt --manifest-path fuzz/Cargo.toml --check
+	cargo clippy --manifest-path fuzz/Cargo.toml --all-targets -- -D warnings
+
+fuzz-tools:
+	@scripts/need.sh c++ g++
+	@scripts/need.sh clang clang
+	@scripts/need.sh '/usr/lib/llvm-*/lib/libclang.so' libclang-dev

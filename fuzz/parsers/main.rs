@@ -1,0 +1,119 @@
+//! Everything that the command parses. The first byte of the input names the parser.
+//!
+//! Input may be refused, with a message that is safe to print, but it must not cause a panic or an
+//! endless loop, and what is accepted must mean what it says.
+#![no_main]
+
+mod hex;
+mod littlefs;
+#[path = "../../src/bin/norlog/serve/serprog.rs"]
+mod serprog;
+
+use arbitrary::{Arbitrary, Unstructured};
+use libfuzzer_sys::Corpus;
+use norlog::chip::Chip;
+use norlog::host::text::{escape, format_size, parse_chip, parse_size};
+use norlog::host::{self, KeyFile, Manifest, Store};
+use norlog::sim::SpiChip;
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| -> Corpus {
+    let Some((parser, rest)) = input.split_first() else { return Corpus::Reject };
+    match parser {
+        b'h' => hex::text(rest),
+        b'H' => structured(rest, hex::records),
+        b'c' => key_file("keys.csv", rest),
+        b't' => key_file("keys.toml", rest),
+        b'j' => key_file("keys.json", rest),
+        b'k' => key_file("keys", rest),
+        b'm' => manifest(rest),
+        b's' => words(rest),
+        b'p' => frames(rest),
+        b'l' => structured(rest, littlefs::edited),
+        b'L' => littlefs::exercise(rest.to_vec()),
+        _ => return Corpus::Reject,
+    }
+    Corpus::Keep
+});
+
+fn structured<'a, T: Arbitrary<'a>>(bytes: &'a [u8], run: fn(T)) {
+    if let Ok(input) = Unstructured::new(bytes).arbitrary() {
+        run(input);
+    }
+}
+
+fn assert_printable(text: &str) {
+    assert!(!text.contains(|c: char| c.is_control() && c != '\n'), "unsafe to print: {text:?}");
+}
+
+fn accepted<T>(outcome: host::Result<T>) -> Option<T> {
+    outcome.inspect_err(|error| assert_printable(&error.to_string())).ok()
+}
+
+fn key_file(name: &str, bytes: &[u8]) {
+    let Some(file) = accepted(KeyFile::parse(Path::new(name), bytes)) else { return };
+    // An input must not get to open files on the host.
+    if !format!("{file:?}").contains("File(") {
+        let values = file.values().expect("a parsed file has values");
+        assert!(values.keys().all(|key| (1..=norlog::MAX_KEY_LEN).contains(&key.len())));
+    }
+}
+
+/// A manifest, and then `--set` arguments, each after a zero byte.
+fn manifest(bytes: &[u8]) {
+    let mut parts = bytes.split(|&byte| byte == 0);
+    let text = parts.next().unwrap_or_default();
+    let Some(manifest) = accepted(Manifest::parse(Path::new("flash.toml"), text)) else { return };
+    let overrides = parts.map(String::from_utf8_lossy);
+    let manifest = overrides.fold(manifest, |manifest, set| manifest.with_override(set));
+    let described = format!("{manifest:?}").to_ascii_lowercase().replace("files", "");
+    // An input must not get to open files on the host.
+    if described.contains("source: some") || described.contains("file") {
+        return;
+    }
+    let Some(built) = accepted(manifest.build()) else { return };
+    built.warnings.iter().for_each(|warning| assert_printable(warning));
+    let store = Store::new(built.image).expect("a built image opens");
+    assert_eq!(store.problems(), []);
+    assert_eq!(store.summary().geometry, built.summary.geometry);
+}
+
+fn words(bytes: &[u8]) {
+    assert_printable(&escape(bytes));
+    let text = String::from_utf8_lossy(bytes);
+    if let Some(size) = accepted(parse_size(&text)) {
+        assert_eq!(parse_size(&format_size(size)), Ok(size));
+    }
+    if let Some(chip) = accepted(parse_chip(&text)) {
+        assert_eq!(parse_chip(chip.name()), Ok(chip));
+    }
+}
+
+/// A serprog client that has said all it will say, and does not listen.
+struct Client<'a>(&'a [u8]);
+
+impl Read for Client<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.0.read(out)
+    }
+}
+
+impl Write for Client<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// A chip's number, and then serprog frames for it.
+fn frames(bytes: &[u8]) {
+    let Some((&chip, frames)) = bytes.split_first() else { return };
+    let chips = [Chip::ALL, &[Chip::At25pe20Page264]].concat();
+    let mut chip = SpiChip::new(norlog_fuzz::pick(&chips, chip));
+    _ = serprog::session(&mut chip, Client(frames));
+    chip.wait_until_ready();
+}

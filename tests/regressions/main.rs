@@ -1,0 +1,4 @@
+//! What the fuzz targets have found, each rebuilt in code. See `docs/fuzzing.md`.
+
+mod images;
+mod parsers;
