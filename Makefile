@@ -1,3 +1,29 @@
+.PHONY: demo test lint examples build-tools
+
+demo: build-tools
+	cargo run --all-features --example demo
+
+test: cli-test-tools littlefs-python-check
+	@scripts/need.sh fsck.fat dosfstools
+	cargo test --all-features --no-fail-fast
+
+lint: build-tools
+	cargo fmt --check
+	cargo check
+	cargo clippy -- -D warnings
+	cargo clippy --all-features --all-targets -- -D warnings
+	RUSTDOCFLAGS='-D warnings' cargo doc --all-features --no-deps
+
+examples: build-tools
+	set -e; for example in keys queue eeprom three_volumes custom_chip embassy_style; do \
+	    cargo run --quiet --all-features --example $$example; \
+	done
+
+# littlefs2 compiles C and runs bindgen.
+build-tools:
+	@scripts/need.sh cc gcc libc6-dev
+	@scripts/need.sh '/usr/lib/llvm-*/lib/libclang.so' libclang-dev
+
 # Bare metal: see docs/firmware.md.
 .PHONY: cross size firmware firmware-lint embassy littlefs-cross-tools
 
@@ -25,12 +51,11 @@ firmware-lint: littlefs-cross-tools
 embassy:
 	cargo run --features sim --example embassy_style
 
-littlefs-cross-tools:
+littlefs-cross-tools: build-tools
 	@scripts/need.sh arm-none-eabi-gcc gcc-arm-none-eabi
 	@scripts/need.sh /usr/include/newlib/string.h libnewlib-dev
 # For a bare-metal target, bindgen finds stdint.h only by asking clang.
 	@scripts/need.sh clang clang
-	@scripts/need.sh '/usr/lib/llvm-*/lib/libclang.so' libclang-dev
 
 # The command: see docs/cli.md.
 .PHONY: cli-test-tools littlefs-python-check install-check
@@ -38,8 +63,7 @@ littlefs-cross-tools:
 VENV := target/venv
 
 # What `cargo test --features cli --test cli` needs.
-cli-test-tools:
-	@scripts/need.sh '/usr/lib/llvm-*/lib/libclang.so' libclang-dev
+cli-test-tools: build-tools
 	@scripts/need.sh flashrom flashrom
 
 $(VENV)/littlefs-python-0.19:
@@ -63,8 +87,7 @@ SOAK := AT25XE021A:1000000 AT25DN011:1000000 AT25EU0021A:1000000 \
         AT25PE20:800000 AT25PE20-264:800000 AT25DF081:400000
 SOAK_SEED ?= 1
 
-soak:
-	@scripts/need.sh '/usr/lib/llvm-*/lib/libclang.so' libclang-dev
+soak: build-tools
 	cargo build --release --features cli --bin norlog
 	set -e; seed=$(SOAK_SEED)00; for run in $(SOAK); do \
 	    seed=$$((seed + 1)); \
@@ -76,7 +99,7 @@ soak:
 .PHONY: bench repin
 
 # `make bench COMPARE=--reuse-peers` measures only norlog, and keeps the peers' published rows.
-bench:
+bench: build-tools
 	@scripts/need.sh valgrind valgrind
 	cargo bench --all-features --bench compare -- --publish $(COMPARE)
 	cargo bench --all-features --bench scaling -- --publish

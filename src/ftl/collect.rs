@@ -14,12 +14,14 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         self.reopen_tail().await?;
         let (reserve, guaranteed) = (self.io.geometry.reserve(), need <= self.demand.largest);
         for _ in 0..4 * self.io.geometry.segments() {
+            if self.room() < need || self.head.retired.len() > 0 {
+                self.survey().await?;
+                if self.is_worn_out() {
+                    return self.refuse(Error::WornOut);
+                }
+            }
             if self.room() >= need {
                 return Ok(());
-            }
-            self.survey().await?;
-            if self.is_worn_out() {
-                return self.refuse(Error::WornOut);
             }
             if !self.can_open_with(need) {
                 if !guaranteed && self.live_bytes() > self.holdable(reserve + 1) {

@@ -139,6 +139,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
 
     async fn load_from(&mut self, segment: Segment, least: Slot, depth: Depth) -> Step {
         self.load_header(segment).await?;
+        // A first segment has no older state, so a header alone is an unfinished format.
+        let least = if self.head.parent == Seq::NONE { Slot::Committed } else { least };
         if self.stage < least || self.stage != Slot::Live && self.is_abandoned().await {
             return Err(Stop::Damaged);
         }

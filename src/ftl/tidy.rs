@@ -23,13 +23,18 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     }
 
     async fn tidy_log(&mut self, bytes: u32) -> Step {
-        match (self.config.pacing, self.upkeep.opened) {
-            (Pacing::LowLatency, None | Some(Opened::ForRoom)) => self.take_paced_step().await?,
-            (_, Some(Opened::ByRecovery)) => self.move_into_head().await?,
-            (_, None) if self.room() < 2 * self.io.geometry.record(bytes) => {
-                self.move_into_spare().await?
+        let opened = self.upkeep.opened;
+        if opened == Some(Opened::ByRecovery) {
+            // On a device that always stops uncleanly, the head never fills, and whatever is in it
+            // moves again at each start. So data that has just moved is left behind at once.
+            if self.move_into_spare().await? {
+                self.open_next(0, Victim::Cheapest).await?;
             }
-            _ => {}
+        } else if self.config.pacing == Pacing::LowLatency {
+            self.take_paced_step().await?;
+        } else if opened.is_none() && self.room() < 2 * self.io.geometry.record(bytes) {
+            // A move takes an erase, so it follows a write that had none and all but filled the head.
+            self.move_into_spare().await?;
         }
         for _ in 0..self.neighbour_pages() {
             if !self.refresh_neighbour().await? {
@@ -40,8 +45,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     }
 
     /// Gives data that is due to move a segment of its own, where no garbage will mix with it.
-    /// That takes an erase, so it follows a write that had none and has all but filled the head.
-    async fn move_into_spare(&mut self) -> Step {
+    /// Says whether there was any.
+    async fn move_into_spare(&mut self) -> Step<bool> {
         self.survey().await?;
         let reserve = self.io.geometry.reserve();
         // If moves took every other turn, two worn segments could take all the hot data.
@@ -53,20 +58,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         {
             self.open_next(0, Victim::Chosen(drain)).await?;
             self.pack(reserve).await?;
+            return Ok(true);
         }
-        Ok(())
-    }
-
-    /// On a device that always stops uncleanly, the head never fills, and whatever is in it moves
-    /// again at each start. So data that is due goes in, and the head is left behind.
-    async fn move_into_head(&mut self) -> Step {
-        self.survey().await?;
-        if let Some(drain) = self.due_move(self.head.segment).await
-            && !self.is_worn_out()
-        {
-            self.drain(drain).await?;
-            self.open_next(0, Victim::Cheapest).await?;
-        }
-        Ok(())
+        Ok(false)
     }
 }

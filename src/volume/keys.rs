@@ -105,7 +105,8 @@ impl<F: Flash, R: Words> Keys<'_, F, R> {
     /// Makes all of `changes` or none. Of several changes to one key, the last counts.
     ///
     /// There may be [`MAX_KEY_CHANGES`], and their records, 11 bytes each plus key and value, must
-    /// fit in [`Geometry::segment_payload`](crate::Geometry::segment_payload).
+    /// fit in [`Geometry::segment_payload`](crate::Geometry::segment_payload). In a partition of
+    /// under 32 segments that is nearly full, several may fail with [`Error::NoSpace`].
     pub async fn commit(&mut self, changes: &[KeyChange<'_>]) -> Result<(), Error<F::Error>> {
         self.commit_up_to::<MAX_KEY_CHANGES>(changes).await
     }

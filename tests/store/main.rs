@@ -1,6 +1,7 @@
 //! The translation layer and its volumes, on the RAM flash.
 
 mod failures;
+mod golden;
 mod lifetime;
 mod limits;
 mod model;

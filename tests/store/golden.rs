@@ -1,0 +1,201 @@
+//! Images in format version 1. Every later release must open them whole, and write to them.
+
+use crate::model::NAME;
+use crate::rig::{Store, formatted, mounted, small};
+use embedded_storage::nor_flash::{NorFlash, ReadNorFlash};
+use embedded_storage::{ReadStorage, Storage};
+use norlog::littlefs::VolumeStorage;
+use norlog::littlefs::littlefs2::{fs::Filesystem, path::PathBuf};
+use norlog::sim::{Faults, Padding, RamFlash};
+use norlog::{Config, VolumeSpec, WhenFull};
+use std::io::Write;
+
+const CONFIG: Config = Config::new().with_segment_size(1024);
+const SIZE: u32 = 16 << 10;
+/// The steps in each image: enough for collection and checkpoints.
+const STEPS: u32 = 1000;
+/// Each step replaces one of this many items.
+const ITEMS: u32 = 7;
+const LEN: usize = 20;
+
+fn value(step: u32) -> Vec<u8> {
+    format!("{:>LEN$}", format!("step {step}")).into_bytes()
+}
+
+struct Golden {
+    name: &'static str,
+    volume: VolumeSpec,
+    write: fn(&mut Store, u32),
+    /// Reads what a step wrote, which is one of the last `ITEMS`.
+    read: fn(&mut Store, u32) -> Vec<u8>,
+}
+
+fn read_with(read: impl FnOnce(&mut [u8])) -> Vec<u8> {
+    let mut buffer = vec![0; LEN];
+    read(&mut buffer);
+    buffer
+}
+
+fn with_file<T>(
+    store: &mut Store,
+    step: u32,
+    action: impl FnOnce(&Filesystem<VolumeStorage<&mut Store, 24>>, &PathBuf) -> T,
+) -> T {
+    let path = PathBuf::try_from(format!("file {}", step % ITEMS).as_str()).unwrap();
+    Filesystem::mount_and_then(&mut VolumeStorage::new(store, NAME).unwrap(), |fs| {
+        Ok(action(fs, &path))
+    })
+    .unwrap()
+}
+
+const KEYS: Golden = Golden {
+    name: "keys",
+    // Enough slots for the hash to matter.
+    volume: VolumeSpec::keys(NAME, 100, 40, 1000),
+    write: |store, step| store.keys(NAME).unwrap().set(&value(step % ITEMS), &value(step)).unwrap(),
+    read: |store, step| {
+        store
+            .keys(NAME)
+            .unwrap()
+            .get(&value(step % ITEMS), &mut [0; LEN])
+            .unwrap()
+            .unwrap()
+            .to_vec()
+    },
+};
+
+const TORN: &str = "torn-tail";
+
+const IMAGES: [Golden; 7] = [
+    KEYS,
+    Golden { name: TORN, ..KEYS },
+    Golden {
+        name: "objects",
+        volume: VolumeSpec::objects(NAME, ITEMS, 100),
+        write: |store, step| {
+            store.objects(NAME).unwrap().write(step % ITEMS, 50, &value(step)).unwrap()
+        },
+        read: |store, step| {
+            read_with(|out| {
+                assert_eq!(store.objects(NAME).unwrap().read(step % ITEMS, 50, out), Ok(Some(70)))
+            })
+        },
+    },
+    Golden {
+        name: "blocks",
+        volume: VolumeSpec::blocks(NAME, ITEMS, 256),
+        write: |store, step| {
+            let (mut blocks, start) = (store.blocks::<256>(NAME).unwrap(), step % ITEMS * 256);
+            blocks
+                .erase(start, start + 256)
+                .and_then(|()| blocks.write(start + 9, &value(step)))
+                .unwrap();
+        },
+        read: |store, step| {
+            read_with(|out| {
+                store.blocks::<256>(NAME).unwrap().read(step % ITEMS * 256 + 9, out).unwrap()
+            })
+        },
+    },
+    Golden {
+        name: "bytes",
+        volume: VolumeSpec::bytes(NAME, 150, 32),
+        write: |store, step| {
+            store.bytes(NAME).unwrap().write(step % ITEMS * 21, &value(step)).unwrap()
+        },
+        read: |store, step| {
+            read_with(|out| store.bytes(NAME).unwrap().read(step % ITEMS * 21, out).unwrap())
+        },
+    },
+    Golden {
+        name: "queue",
+        volume: VolumeSpec::queue(NAME, 30, 40, 200),
+        write: |store, step| {
+            assert_eq!(
+                store.queue(NAME).unwrap().push(&value(step), WhenFull::DropOldest),
+                Ok(step.into())
+            )
+        },
+        read: |store, step| {
+            store
+                .queue(NAME)
+                .unwrap()
+                .peek_from(step.into(), &mut [0; LEN])
+                .unwrap()
+                .unwrap()
+                .data
+                .to_vec()
+        },
+    },
+    Golden {
+        name: "littlefs",
+        volume: VolumeSpec::littlefs(NAME, 24),
+        write: |store, step| {
+            if step == 0 {
+                Filesystem::format(&mut VolumeStorage::<_, 24>::new(&mut *store, NAME).unwrap())
+                    .unwrap();
+            }
+            with_file(store, step, |fs, path| fs.write(path, &value(step)).unwrap());
+        },
+        read: |store, step| {
+            with_file(store, step, |fs, path| fs.read::<LEN>(path).unwrap().to_vec())
+        },
+    },
+];
+
+impl Golden {
+    fn path(&self) -> String {
+        format!("{}/tests/store/golden/v1-{}.bin", env!("CARGO_MANIFEST_DIR"), self.name)
+    }
+
+    fn assert_holds(&self, store: &mut Store, steps: u32) {
+        for step in steps - ITEMS..steps {
+            assert_eq!((self.read)(store, step), value(step), "{}", self.name);
+        }
+    }
+}
+
+#[test]
+fn golden_images_open_and_take_writes() {
+    for golden in IMAGES {
+        let flash = RamFlash::from_image(
+            small(SIZE),
+            &std::fs::read(golden.path()).unwrap(),
+            Padding::Erased,
+        );
+        let mut store = mounted(&flash, CONFIG);
+        assert_eq!(store.volumes(), [golden.volume]);
+        golden.assert_holds(&mut store, STEPS);
+        assert_eq!(
+            flash.stats().erases > 0,
+            golden.name == TORN,
+            "only a torn tail needs recovery"
+        );
+
+        (STEPS..2 * STEPS).for_each(|step| (golden.write)(&mut store, step));
+        golden.assert_holds(&mut mounted(&flash, CONFIG), 2 * STEPS);
+        assert_eq!(flash.misuse(), []);
+    }
+}
+
+#[test]
+#[ignore = "makes the images of a new format version, and never overwrites one"]
+fn create_golden_images() {
+    for golden in IMAGES {
+        let flash = RamFlash::new(small(SIZE));
+        let mut store = formatted(&flash, CONFIG, &[golden.volume]);
+        for step in 0..STEPS {
+            (golden.write)(&mut store, step);
+            if step % 90 == 0 {
+                store.park().unwrap();
+            }
+        }
+        if golden.name == TORN {
+            flash.cut_after(0, Faults::SHORT_PROGRAM, 3);
+            assert!(store.keys(NAME).unwrap().set(&value(0), b"never finished").is_err());
+        } else {
+            store.unmount().unwrap();
+        }
+        std::fs::File::create_new(golden.path()).unwrap().write_all(&flash.to_bytes()).unwrap();
+    }
+}
