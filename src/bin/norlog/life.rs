@@ -140,6 +140,9 @@ pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
         let advice = "so the lifetime is rough; leave out --ops for a settled figure";
         output::report("note", format!("no page reached {SETTLED_ERASES} erases, {advice}"));
     }
+    if plan.busy_seconds() > SECONDS_A_DAY {
+        output::report("note", "the chip cannot do that many operations in a day");
+    }
     if let Some(path) = &args.svg {
         write_file(path, plan.wear_map(&mut store, &flash)?.as_bytes())?;
     }
@@ -169,10 +172,14 @@ impl Plan<'_> {
         Some(self.lifetime()? / self.args.per_day / DAYS_A_YEAR)
     }
 
+    fn busy_seconds(&self) -> f64 {
+        self.report.mean().as_secs_f64() * self.args.per_day
+    }
+
     /// Joules a day for the operations, and for standing by between them.
     fn daily_energy(&self) -> (f64, f64) {
-        let busy = self.report.mean().as_secs_f64() * self.args.per_day;
-        let standby = Spec::from(self.args.chip).standby_power() * (SECONDS_A_DAY - busy).max(0.0);
+        let idle = (SECONDS_A_DAY - self.busy_seconds()).max(0.0);
+        let standby = Spec::from(self.args.chip).standby_power() * idle;
         (self.report.energy() * self.args.per_day, standby)
     }
 

@@ -4,10 +4,12 @@ use super::Store;
 use crate::sim::torture::Outcome;
 use littlefs2::fs::{Filesystem, OpenOptions};
 use littlefs2::io::{self, Write};
-use littlefs2::{driver::Storage, path::PathBuf};
+use littlefs2::{driver::Storage, path::Path, path::PathBuf};
 use std::{boxed::Box, format, vec, vec::Vec};
 
 const COLD_FILE_LEN: usize = 16_000;
+/// In the root, the unchanging files would slow every lookup and compaction there.
+const COLD_DIRECTORY: &Path = littlefs2::path!("static");
 const LOG_FILES: u64 = 4;
 
 /// A [`Store`] with one file a key. Its log fills four files in turn, and truncates each as it
@@ -25,6 +27,16 @@ impl<S: Storage> Files<'_, S> {
         let mut allocation = Filesystem::allocate();
         work(&mut Files(Filesystem::mount(&mut allocation, storage).map_err(describe)?))
     }
+
+    fn read(&self, path: &Path) -> Outcome<Vec<u8>> {
+        let contents = self.0.open_file_and_then(path, |file| {
+            let mut bytes = vec![0; file.len()?];
+            let len = file.read(&mut bytes)?;
+            bytes.truncate(len);
+            Ok(bytes)
+        });
+        contents.map_err(describe)
+    }
 }
 
 impl<S: Storage> Store for Files<'_, S> {
@@ -33,13 +45,7 @@ impl<S: Storage> Store for Files<'_, S> {
     }
 
     fn get(&mut self, key: u16) -> Outcome<Vec<u8>> {
-        let contents = self.0.open_file_and_then(&path(key)?, |file| {
-            let mut bytes = vec![0; file.len()?];
-            let len = file.read(&mut bytes)?;
-            bytes.truncate(len);
-            Ok(bytes)
-        });
-        contents.map_err(describe)
+        self.read(&path(key)?)
     }
 
     fn append(&mut self, index: u64, kept: u16, entry: &[u8]) -> Outcome {
@@ -55,6 +61,15 @@ impl<S: Storage> Store for Files<'_, S> {
 
     fn cold_len(&self) -> usize {
         COLD_FILE_LEN
+    }
+
+    fn put_cold(&mut self, key: u16, value: &[u8]) -> Outcome {
+        self.0.create_dir_all(COLD_DIRECTORY).map_err(describe)?;
+        self.0.write(&COLD_DIRECTORY.join(&path(key)?), value).map_err(describe)
+    }
+
+    fn get_cold(&mut self, key: u16) -> Outcome<Vec<u8>> {
+        self.read(&COLD_DIRECTORY.join(&path(key)?))
     }
 }
 

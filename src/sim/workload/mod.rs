@@ -69,6 +69,16 @@ pub trait Store {
     fn cold_len(&self) -> usize {
         COLD_VALUE_LEN
     }
+
+    /// Stores one such piece.
+    fn put_cold(&mut self, key: u16, value: &[u8]) -> Outcome {
+        self.put(key, value)
+    }
+
+    /// Reads one such piece.
+    fn get_cold(&mut self, key: u16) -> Outcome<Vec<u8>> {
+        self.get(key)
+    }
 }
 
 /// What one operation does.
@@ -151,7 +161,7 @@ impl Workload {
         subject.format()?;
         subject.mount(&mut |store| {
             let mut cold = self.cold_values(capacity, store.cold_len())?;
-            cold.try_for_each(|(key, value)| store.put(key, &value))
+            cold.try_for_each(|(key, value)| store.put_cold(key, &value))
                 .map_err(|error| format!("storing the unchanging data: {error}").into())
         })?;
 
@@ -168,7 +178,7 @@ impl Workload {
             report.mount = cells.stats().time - before;
             report.read = self.verify_changing(store, cells, report.operations)?;
             let mut cold = self.cold_values(capacity, store.cold_len())?;
-            cold.try_for_each(|(key, value)| expect(store, key, &value))
+            cold.try_for_each(|(key, value)| expect(key, &store.get_cold(key)?, &value))
         })?;
         Ok(report)
     }
@@ -229,13 +239,13 @@ impl Workload {
         let mut time = Duration::ZERO;
         for _ in 0..2 {
             let before = cells.stats().time;
-            newest.iter().try_for_each(|(&key, rng)| expect(store, key, &value(rng.clone())))?;
+            newest.iter().try_for_each(|(&key, rng)| expect(key, &store.get(key)?, &value(rng.clone())))?;
             time = cells.stats().time - before;
         }
         Ok(Some(time / newest.len() as u32))
     }
 }
 
-fn expect(store: &mut dyn Store, key: u16, value: &[u8]) -> Outcome {
-    if store.get(key)? == value { Ok(()) } else { Err(format!("key {key} reads wrong").into()) }
+fn expect(key: u16, read: &[u8], value: &[u8]) -> Outcome {
+    if read == value { Ok(()) } else { Err(format!("key {key} reads wrong").into()) }
 }
