@@ -239,7 +239,9 @@ impl Workload {
         let mut time = Duration::ZERO;
         for _ in 0..2 {
             let before = cells.stats().time;
-            newest.iter().try_for_each(|(&key, rng)| expect(key, &store.get(key)?, &value(rng.clone())))?;
+            newest
+                .iter()
+                .try_for_each(|(&key, rng)| expect(key, &store.get(key)?, &value(rng.clone())))?;
             time = cells.stats().time - before;
         }
         Ok(Some(time / newest.len() as u32))

@@ -183,6 +183,7 @@ mod littlefs {
     use super::{Config, Flash, Geometry, Outcome, Own, Store, VolumeSpec};
     use crate::sim::workload::Files;
     use crate::{LITTLEFS_BLOCK_SIZE, chip::Chip, littlefs::VolumeStorage};
+    use littlefs2::consts::{U16, U256, U1024};
 
     const FILES: &str = "files";
     /// The block counts that are compiled in, from the smallest up.
@@ -210,24 +211,30 @@ mod littlefs {
         VolumeSpec::littlefs(FILES, count as u32)
     }
 
-    /// Mounts the filesystem for `work`, or formats it if there is none.
+    /// Mounts the filesystem for `work`, or formats it if there is none. Over 1 MiB, the lookahead
+    /// covers the whole volume.
     pub fn start<F: Flash<Error: 'static>>(ftl: &mut Own<F>, work: Option<Work>) -> Outcome {
         let count = ftl.volumes().first().map_or(0, |volume| volume.count() as usize);
         match COUNTS.iter().position(|&known| known == count) {
-            Some(0) => start_with::<F, { COUNTS[0] }>(ftl, work),
-            Some(1) => start_with::<F, { COUNTS[1] }>(ftl, work),
-            Some(2) => start_with::<F, { COUNTS[2] }>(ftl, work),
-            Some(3) => start_with::<F, { COUNTS[3] }>(ftl, work),
-            Some(4) => start_with::<F, { COUNTS[4] }>(ftl, work),
-            _ => start_with::<F, { COUNTS[5] }>(ftl, work),
+            Some(0) => start_with::<F, { COUNTS[0] }, U16>(ftl, work),
+            Some(1) => start_with::<F, { COUNTS[1] }, U16>(ftl, work),
+            Some(2) => start_with::<F, { COUNTS[2] }, U16>(ftl, work),
+            Some(3) => start_with::<F, { COUNTS[3] }, U16>(ftl, work),
+            Some(4) => start_with::<F, { COUNTS[4] }, U256>(ftl, work),
+            _ => start_with::<F, { COUNTS[5] }, U1024>(ftl, work),
         }
     }
 
-    fn start_with<F: Flash<Error: 'static>, const BLOCKS: usize>(
+    #[allow(deprecated, reason = "littlefs2 bounds its buffers by this version of generic-array")]
+    fn start_with<
+        F: Flash<Error: 'static>,
+        const BLOCKS: usize,
+        Lookahead: generic_array::ArrayLength<u64>,
+    >(
         ftl: &mut Own<F>,
         work: Option<Work>,
     ) -> Outcome {
-        let mut storage = VolumeStorage::<_, BLOCKS>::new(ftl, FILES)?;
+        let mut storage = VolumeStorage::<_, BLOCKS, Lookahead>::new(ftl, FILES)?;
         let outcome = match work {
             Some(work) => Files::mount(&mut storage, work),
             None => Files::format(&mut storage),
