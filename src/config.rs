@@ -1,5 +1,6 @@
 //! Where a store lies and how it behaves.
 
+use crate::format::geometry::SegmentSize;
 use crate::{ConfigError, Geometry, Profile};
 
 /// Where a store lies and how it behaves. The default is the whole flash, writable.
@@ -17,7 +18,7 @@ pub struct Config {
     pub offset: u32,
     /// The partition's size, or the rest of the flash.
     pub size: Option<u32>,
-    /// The segment size, or one chosen from the partition and erase sizes.
+    /// The segment size, or one chosen from the partition's size and the [`Profile`].
     pub segment_size: Option<u32>,
     /// Whether the store may write.
     pub access: Access,
@@ -91,7 +92,11 @@ impl Config {
         if read == 0 || read > 4 || !profile.erase_size.is_multiple_of(read) {
             return Err(ConfigError::ReadSize(read));
         }
-        Geometry::new(self.offset, size, profile.erase_size, profile.write_size, self.segment_size)
+        let segment_size = match self.segment_size {
+            Some(size) => SegmentSize::Exactly(size),
+            None => SegmentSize::Preferably(profile.preferred_segment_size),
+        };
+        Geometry::new(self.offset, size, profile.erase_size, profile.write_size, segment_size)
     }
 }
 

@@ -1,5 +1,7 @@
 //! What the translation layer needs to know about a flash, as plain data.
 
+use crate::format::geometry::USUAL_SEGMENT;
+
 /// The properties of a flash that decide how a store uses it.
 ///
 /// Drivers and models supply their own. For any other flash, start from [`Profile::new`].
@@ -26,6 +28,9 @@ pub struct Profile {
     pub reports_failures: bool,
     /// The DataFlash limit on operations near a page that is not rewritten.
     pub rewrite_rule: Option<RewriteRule>,
+    /// The default segment size is doubled until it reaches this, as long as 32 segments remain.
+    /// Larger segments take fewer programs, and make for longer pauses.
+    pub preferred_segment_size: u32,
 }
 
 impl Profile {
@@ -40,6 +45,7 @@ impl Profile {
             write_once: write_size > 1,
             reports_failures: false,
             rewrite_rule: None,
+            preferred_segment_size: USUAL_SEGMENT,
         }
     }
 
@@ -68,6 +74,13 @@ impl Profile {
     #[must_use]
     pub const fn with_rewrite_rule(mut self, rule: Option<RewriteRule>) -> Self {
         self.rewrite_rule = rule;
+        self
+    }
+
+    /// Sets [`preferred_segment_size`](Self::preferred_segment_size).
+    #[must_use]
+    pub const fn with_preferred_segment_size(mut self, size: u32) -> Self {
+        self.preferred_segment_size = size;
         self
     }
 }

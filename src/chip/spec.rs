@@ -245,9 +245,15 @@ impl Spec {
 
     /// What the part's driver tells a store.
     pub const fn profile(&self) -> Profile {
-        Profile::new(1, 1, self.erase_size)
+        let profile = Profile::new(1, 1, self.erase_size)
             .with_endurance(self.endurance)
             .with_reported_failures(true)
-            .with_rewrite_rule(self.rewrite_rule)
+            .with_rewrite_rule(self.rewrite_rule);
+        // Opening a segment takes five small programs, which count where each is as slow as a page.
+        if self.byte_program_us < self.page_program.typical_us {
+            profile
+        } else {
+            profile.with_preferred_segment_size(2 * profile.preferred_segment_size)
+        }
     }
 }

@@ -8,12 +8,21 @@ use crate::{ConfigError, Dimension};
 const MAX_SIZE: u32 = 16 << 20;
 pub(super) const MAX_SEGMENTS: u32 = 256;
 /// The cheapest erase for its size on most chips, and a short pause on all.
-pub(super) const USUAL_SEGMENT: u32 = 4096;
+pub(crate) const USUAL_SEGMENT: u32 = 4096;
 /// From here up, a store can afford a third free segment.
 pub(super) const ROOMY_SEGMENTS: u32 = 8;
+/// From here up, a full store still takes any transaction.
+const AMPLE_SEGMENTS: u32 = 32;
 /// The largest DataFlash page that a rewrite rule is kept for.
 const MAX_CLOCKED_PAGE: u32 = 528;
 pub(crate) const MAX_CLOCKS: usize = 8;
+
+/// How a geometry comes by its segment size.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum SegmentSize {
+    Exactly(u32),
+    Preferably(u32),
+}
 
 /// The shape of a store on its flash. Every segment header records it, and `mount` checks it.
 ///
@@ -48,7 +57,7 @@ impl Geometry {
         size: u32,
         erase_size: u32,
         write_size: u32,
-        segment_size: Option<u32>,
+        segment_size: SegmentSize,
     ) -> Result<Self, ConfigError> {
         if erase_size < 256 || erase_size > 128 << 10 {
             return Err(ConfigError::EraseSize(erase_size));
@@ -64,8 +73,10 @@ impl Geometry {
         }
         let smallest = max(erase_size, 32 * write_size);
         let segment_size = match segment_size {
-            Some(size) => size,
-            None => Self::default_segment_size(size, erase_size, smallest),
+            SegmentSize::Exactly(size) => size,
+            SegmentSize::Preferably(preferred) => {
+                Self::default_segment_size(size, erase_size, smallest, preferred)
+            }
         };
         if segment_size < smallest || !segment_size.is_multiple_of(erase_size) {
             return Err(ConfigError::SegmentSize(segment_size));
@@ -80,10 +91,18 @@ impl Geometry {
         Ok(new)
     }
 
-    /// About 4 KiB, doubled while there are too many segments and halved while there are under four.
-    const fn default_segment_size(size: u32, erase_size: u32, smallest: u32) -> u32 {
+    /// About 4 KiB, doubled while there are too many segments or the flash prefers larger, and
+    /// halved while there are under four.
+    const fn default_segment_size(
+        size: u32,
+        erase_size: u32,
+        smallest: u32,
+        preferred: u32,
+    ) -> u32 {
         let mut units = div(USUAL_SEGMENT - 1, erase_size) + 1;
-        while div(size, units * erase_size) > MAX_SEGMENTS {
+        while div(size, units * erase_size) > MAX_SEGMENTS
+            || units * erase_size < preferred && div(size, units * erase_size) >= 2 * AMPLE_SEGMENTS
+        {
             units *= 2;
         }
         while div(size, units * erase_size) < 4 && units / 2 * erase_size >= smallest {
@@ -212,7 +231,7 @@ impl Geometry {
             fields.uint(4),
             fields.uint(3),
             fields.uint(1),
-            Some(fields.uint(3)),
+            SegmentSize::Exactly(fields.uint(3)),
         )
         .ok()
     }

@@ -147,7 +147,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         if depth == Depth::Everything {
             self.check_ram(self.head.objects)?;
             self.load_map().await?;
-            self.load_volumes().await?;
+            // That read is verified and comes last, so it shows that the flash still answered.
+            self.io.forget();
+            return self.load_volumes().await;
         }
         self.io.probe().await
     }

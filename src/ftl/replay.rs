@@ -77,12 +77,19 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         let mut at = self.io.geometry.first_record(segment);
         let mut transaction = at;
         let mut last: Option<(Addr, Head)> = None;
+        // Whether a pause followed the record before. On a device that wakes for each write, one always does.
+        let mut pausing = false;
         loop {
             let item = if Some(at) == self.disowned.records_from {
                 Item::Garbage
+            } else if pausing && last.is_some() && self.is_pause_before_record(at).await {
+                Item::Marker(Marker::Resume)
             } else {
                 self.item(at).await
             };
+            if last.is_some() {
+                pausing = item == Item::Marker(Marker::Resume);
+            }
             if let Some((last_at, head)) = last.take() {
                 // A record is solid once anything has been begun after it.
                 let doubtful = item == Item::Blank && last_at >= self.head.prefix_end;
@@ -136,6 +143,16 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     /// A pause needs two words of its own in eight bytes.
     pub(super) fn has_pauses(&self) -> bool {
         marker::LEN.is_multiple_of(self.io.geometry.write_size())
+    }
+
+    /// A shortcut for [`item`](Self::item), whose one read serves the record too. Where `Park` has
+    /// its zero, no record has one.
+    async fn is_pause_before_record(&mut self, at: Addr) -> bool {
+        let (park, mut bytes) = (at + marker::LEN, [0; marker::LEN as usize + HEAD_LEN]);
+        self.io.prefetch(park, bytes.len()).await;
+        self.io.read(park, &mut bytes).await.is_ok()
+            && Marker::Park.distance(park, &bytes) == 0
+            && self.io.head(at + PAUSE_LEN, part(&bytes, marker::LEN as usize, HEAD_LEN)).is_some()
     }
 
     /// A pause comes back as `Park` while its `Resume` slot is blank and nothing follows.

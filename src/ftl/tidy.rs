@@ -34,7 +34,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             self.take_paced_step().await?;
         } else if opened.is_none() && self.room() < 2 * self.io.geometry.record(bytes) {
             // A move takes an erase, so it follows a write that had none and all but filled the head.
-            self.move_into_spare().await?;
+            if !self.move_into_spare().await? {
+                self.gather_survivors().await?;
+            }
         }
         for _ in 0..self.neighbour_pages() {
             if !self.refresh_neighbour().await? {
@@ -61,5 +63,21 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             return Ok(true);
         }
         Ok(false)
+    }
+
+    /// Packs what has outlived its neighbours into a segment of its own. Among new data it would be
+    /// copied again each time that died. Lighter segments are cheap to copy, and heavier gain little.
+    async fn gather_survivors(&mut self) -> Step {
+        let (reserve, quarter) =
+            (self.io.geometry.reserve(), self.io.geometry.segment_payload() / 4);
+        if let Some(drain) = self.due_reclaim(reserve + 1)
+            && (quarter..2 * quarter).contains(&self.ram.weight(drain.segment))
+            && !self.is_more_worn(self.head.segment, self.head.spare)
+            && !self.is_worn_out()
+        {
+            self.open_next(0, Victim::Chosen(drain)).await?;
+            self.pack(reserve + 3).await?;
+        }
+        Ok(())
     }
 }

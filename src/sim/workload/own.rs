@@ -187,10 +187,11 @@ mod littlefs {
 
     const FILES: &str = "files";
     /// The block counts that are compiled in, from the smallest up.
-    const COUNTS: [usize; 6] = [
+    const COUNTS: [usize; 7] = [
         blocks(Chip::At25dn011, 128 << 10),
         blocks(Chip::At25xe021a, 256 << 10),
         blocks(Chip::At25pe20Page264, 264 << 10),
+        blocks(Chip::At25eu0021a, 256 << 10),
         blocks(Chip::At25df081, 1 << 20),
         blocks(Chip::At25df081, 4 << 20),
         blocks(Chip::At25df081, 16 << 20),
@@ -220,8 +221,9 @@ mod littlefs {
             Some(1) => start_with::<F, { COUNTS[1] }, U16>(ftl, work),
             Some(2) => start_with::<F, { COUNTS[2] }, U16>(ftl, work),
             Some(3) => start_with::<F, { COUNTS[3] }, U16>(ftl, work),
-            Some(4) => start_with::<F, { COUNTS[4] }, U256>(ftl, work),
-            _ => start_with::<F, { COUNTS[5] }, U1024>(ftl, work),
+            Some(4) => start_with::<F, { COUNTS[4] }, U16>(ftl, work),
+            Some(5) => start_with::<F, { COUNTS[5] }, U256>(ftl, work),
+            _ => start_with::<F, { COUNTS[6] }, U1024>(ftl, work),
         }
     }
 
