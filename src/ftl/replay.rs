@@ -93,7 +93,10 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             if let Some((last_at, head)) = last.take() {
                 // A record is solid once anything has been begun after it.
                 let doubtful = item == Item::Blank && last_at >= self.head.prefix_end;
-                if (doubtful || distrust) && !self.io.has_record(last_at, head).await {
+                // A patch can tear into a reserved kind, which is shorter, and so seem to be followed.
+                let maybe_torn = head.kind == Kind::Advisory && segment == self.head.segment;
+                if (doubtful || distrust || maybe_torn) && !self.io.has_record(last_at, head).await
+                {
                     self.position = last_at;
                     return Ok(Item::Garbage);
                 }

@@ -5,7 +5,7 @@ use crate::model::{Model, NAME, ObjectChange, ObjectMap, read_object};
 use crate::rig::{Error, Rig, formatted, small, unmounted};
 use norlog::chip::Chip;
 use norlog::sim::{Faults, Operation, Padding, RamFlash, Spec};
-use norlog::{Config, VolumeSpec};
+use norlog::{Change, Config, VolumeSpec};
 
 /// Cuts each of the first operations that is of `kind`, `tears` ways, and hands over what is left.
 fn cut_each(
@@ -263,4 +263,31 @@ fn data_that_looks_like_a_log_stays_data() {
         assert!(rig.apply(&vec![ObjectChange::Replace(1, copy)]).is_err());
         rig.reboot();
     }
+}
+
+#[test]
+fn a_patch_torn_into_a_reserved_kind_ends_no_transaction() {
+    let (spec, volume) = (small(16 << 10), VolumeSpec::objects(NAME, 2, 40));
+    let mut rig = Rig::<ObjectMap>::with_volume(RamFlash::new(spec), Config::new(), volume, 1);
+    rig.apply(&vec![ObjectChange::Replace(1, vec![1; 40])]).unwrap();
+    let changes = [
+        Change::Replace { object: 0, data: b"first" },
+        Change::Write { object: 1, offset: 9, data: b"second" },
+    ];
+    rig.store.objects(NAME).unwrap().commit(&changes).unwrap();
+
+    // The cut leaves bits set in the patch's kind and tag, and in its CRC-8 just those that suit them.
+    let mut image = rig.flash.to_bytes();
+    let at = image.windows(6).position(|window| window == b"second").unwrap() - 16;
+    let (head, crc8) = (&mut image[at..at + 6], crc::Crc::<u8>::new(&crc::CRC_8_AUTOSAR));
+    head[0] |= 0x80;
+    let torn = (0x81..=0xFF).step_by(2).any(|tag| {
+        head[4] = tag;
+        crc8.checksum(&head[..5]) & head[5] == head[5]
+    });
+    assert!(torn);
+    head[5] = crc8.checksum(&head[..5]);
+
+    rig.flash = RamFlash::from_image(spec, &image, Padding::Erased);
+    assert_recovers(&mut rig);
 }
