@@ -78,6 +78,11 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         self.separate_tables(need).await?;
         self.advance_checkpoint(need).await?;
         self.begin(Activity::Collection);
+        // A weight of zero frees a segment, so it must be right.
+        if self.upkeep.weights_unsure {
+            self.upkeep.weights_known = false;
+            self.survey().await?;
+        }
         for segment in self.io.geometry.all() {
             if self.is_empty(segment) {
                 self.head.in_use.remove(segment);

@@ -18,12 +18,13 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         }
         self.io.geometry.all().for_each(|segment| self.ram.set_weight(segment, 0));
         self.volumes.clear_used();
-        self.upkeep.spanning_weight = 0;
+        (self.upkeep.spanning_weight, self.upkeep.weights_unsure) = (0, false);
         let mut chain = Chain::default();
         for id in (0..self.head.objects).map(ObjectId) {
             if self.ram.entry(id).is_used() {
                 self.history(id, &mut chain).await?;
                 self.weigh(id, &chain, 1);
+                self.upkeep.weights_unsure |= chain.condition == Condition::Broken;
             }
         }
         self.upkeep.weights_known = true;

@@ -172,6 +172,8 @@ pub(crate) enum Opened {
 pub(crate) struct Upkeep {
     pub erases_known: bool,
     pub weights_known: bool,
+    /// The survey met a broken chain. Should that read again, more is taken off than was put on.
+    pub weights_unsure: bool,
     /// The weight that objects have beyond their first segment.
     pub spanning_weight: u32,
     /// Records and markers in the head segment.

@@ -122,3 +122,26 @@ fn ruined_runs_never_give_stale_data() {
     }
     assert!(salvaged > 100);
 }
+
+#[test]
+fn damage_that_passes_costs_no_other_object() {
+    let (flash, volume) = (RamFlash::new(small(32 << 10)), VolumeSpec::objects(NAME, 3, 1000));
+    let mut rig = Rig::<ObjectMap>::with_volume(flash, Config::new(), volume, 1);
+    let replace = |object, len| vec![ObjectChange::Replace(object, vec![1; len])];
+    (0..4).for_each(|_| rig.apply(&replace(2, 1000)).unwrap());
+    rig.apply(&replace(0, 20)).unwrap();
+    rig.apply(&replace(1, 1000)).unwrap();
+    rig.apply(&vec![ObjectChange::Write(1, 9, b"patch".to_vec())]).unwrap();
+    (0..4).for_each(|_| rig.apply(&replace(2, 1000)).unwrap());
+    rig.remount();
+
+    // A marginal bit in the patch's link reads wrong only while the segments are weighed.
+    let link = rig.flash.to_bytes().windows(5).position(|window| window == b"patch").unwrap() - 6;
+    rig.flash.flip_bit(link as u32, 0);
+    rig.store.health().unwrap();
+    rig.flash.flip_bit(link as u32, 0);
+
+    rig.apply(&replace(1, 1000)).unwrap();
+    (0..100).for_each(|_| rig.apply(&replace(2, 1000)).unwrap());
+    rig.reboot();
+}
