@@ -3,7 +3,7 @@
 use super::{Flash, Ftl, twin};
 use crate::Words;
 use crate::bytes::{part, part_mut};
-use crate::format::record::HEADER_LEN;
+use crate::format::record::{HEADER_LEN, Kind};
 use crate::format::{CRC32, ObjectId, Tag};
 use crate::state::{Chain, Condition, Step};
 
@@ -46,6 +46,12 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             self.io.probe().await?;
         }
         Ok(true)
+    }
+
+    /// Whether an object's record says that it is lost, so that it can never read again.
+    pub(crate) async fn is_lost(&mut self, id: ObjectId) -> bool {
+        let record = self.io.record(self.ram.entry(id).at()).await;
+        record.is_ok_and(|record| record.head.kind == Kind::Lost)
     }
 
     /// Reads one of the store's own objects, which must exist, and returns its length.

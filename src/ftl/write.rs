@@ -85,7 +85,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         }
         let offset = edit.offset.unwrap_or(0);
         let end = u32::from(offset) + edit.len();
-        let mut head = Head { kind: Kind::Put, more, len: end as u16, id: edit.id, tag: edit.tag };
+        let kind = if edit.lost { Kind::Lost } else { Kind::Put };
+        let mut head = Head { kind, more, len: end as u16, id: edit.id, tag: edit.tag };
         let mut link = Link::default();
         let mut content = Content { parts: edit.parts, parts_offset: offset, ..Content::default() };
 

@@ -92,11 +92,13 @@ pub(crate) struct Edit<'a> {
     /// Where `parts` go in the object. Without it they replace the object.
     pub offset: Option<u16>,
     pub parts: [&'a [u8]; 3],
+    /// Records that the object is damaged, in place of any data.
+    pub lost: bool,
 }
 
 impl<'a> Edit<'a> {
     pub fn put(id: ObjectId, tag: Tag, parts: [&'a [u8]; 3]) -> Self {
-        Self { id, tag, offset: None, parts }
+        Self { id, tag, offset: None, parts, lost: false }
     }
 
     pub fn replace(id: ObjectId, data: &'a [u8]) -> Self {
@@ -109,6 +111,10 @@ impl<'a> Edit<'a> {
 
     pub fn trim(id: ObjectId) -> Self {
         Self::put(id, Tag::ABSENT, [&[]; 3])
+    }
+
+    pub fn lose(id: ObjectId, tag: Tag) -> Self {
+        Self { lost: true, ..Self::put(id, tag, [&[]; 3]) }
     }
 
     pub fn len(&self) -> u32 {

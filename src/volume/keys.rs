@@ -45,6 +45,8 @@ enum Lookup {
     /// A damaged object has this key's tag. If it seems to have the key too, it can be overwritten.
     Damaged {
         id: Option<ObjectId>,
+        /// A damaged object with this tag that may yet read again.
+        suspect: Option<ObjectId>,
         stop: Stop,
     },
     Absent,
@@ -200,7 +202,7 @@ impl<F: Flash, R: Words> Keys<'_, F, R> {
     async fn search(&mut self, key: &[u8], value: &mut [u8], care: Care) -> Lookup {
         let (probe, skip) = (Probe::new(key, self.volume.count), 1 + key.len() as u32);
         let steps = 2 * BUCKET + if self.ftl.any_displaced() { self.volume.count } else { 0 };
-        let mut outcome = Lookup::Absent;
+        let (mut damage, mut suspect) = (None, None);
         for step in 0..steps {
             let (slot, tag) = probe.candidate(step);
             let id = self.volume.id(slot);
@@ -220,17 +222,36 @@ impl<F: Flash, R: Words> Keys<'_, F, R> {
             if is_ours {
                 result = self.ftl.read(id, skip, value).await;
             }
+            if result.is_err() && care == Care::Thorough && !self.ftl.is_lost(id).await {
+                suspect = Some(id);
+            }
             match result {
                 Ok(len) if is_ours && len >= skip => {
                     return Lookup::Found { id, value_len: len - skip };
                 }
-                Err(stop) if seems_ours || matches!(outcome, Lookup::Absent) => {
-                    outcome = Lookup::Damaged { id: seems_ours.then_some(id), stop };
+                Err(stop) if seems_ours || damage.is_none() => {
+                    damage = Some((seems_ours.then_some(id), stop));
                 }
                 _ => {}
             }
         }
-        outcome
+        damage.map_or(Lookup::Absent, |(id, stop)| Lookup::Damaged { id, suspect, stop })
+    }
+
+    /// Looks up a key that is about to change. A damaged object that may hold it is first recorded
+    /// as lost, since it would bring the old value back if it ever read again.
+    async fn find_for_change(&mut self, key: &[u8]) -> Step<Lookup> {
+        for _ in 0..=self.volume.count {
+            match self.find(key, &mut []).await? {
+                Lookup::Damaged { id: None, suspect: Some(id), .. } => {
+                    if self.ftl.is_damaged(id).await? {
+                        self.ftl.write_one(Edit::lose(id, self.ftl.tag(id))).await?;
+                    }
+                }
+                lookup => return Ok(lookup),
+            }
+        }
+        Err(Stop::Unresponsive)
     }
 
     async fn try_commit(&mut self, changes: &[KeyChange<'_>], plan: &mut Plan) -> Step {
@@ -276,7 +297,7 @@ impl<F: Flash, R: Words> Keys<'_, F, R> {
         plan: &mut Plan,
     ) -> Step<i32> {
         let (key, key_len) = (change.key(), [change.key().len() as u8]);
-        let lookup = self.find(key, &mut []).await?;
+        let lookup = self.find_for_change(key).await?;
         let (old, old_len) = match lookup {
             Lookup::Found { id, value_len } => (Some(id), key.len() as u32 + value_len),
             Lookup::Damaged { id: Some(id), .. } => (Some(id), self.ftl.stored_len(id).await?),

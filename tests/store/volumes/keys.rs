@@ -150,6 +150,23 @@ fn a_damaged_key_is_an_error_until_it_is_set_or_removed() {
 }
 
 #[test]
+fn a_key_that_reads_again_does_not_bring_back_its_old_value() {
+    for change in [KeyChange::Set(b"the-key", b"new"), KeyChange::Remove(b"the-key")] {
+        let (flash, mut store) = store(small(16 << 10), VolumeSpec::keys(NAME, 8, 32, 256));
+        let (mut keys, mut buffer) = (store.keys(NAME).unwrap(), [0; 8]);
+        keys.set(b"the-key", b"old").unwrap();
+        let at = flash.to_bytes().windows(7).position(|window| window == b"the-key").unwrap();
+        flash.flip_bit(at as u32, 0);
+        keys.commit(&[change]).unwrap();
+        flash.flip_bit(at as u32, 0);
+
+        keys.remove_damaged().unwrap();
+        let expected = matches!(change, KeyChange::Set(..)).then_some(&b"new"[..]);
+        assert_eq!(keys.get(b"the-key", &mut buffer), Ok(expected));
+    }
+}
+
+#[test]
 fn typed_values_round_trip() {
     let (_, mut store) = store(small(16 << 10), VolumeSpec::keys(NAME, 8, 32, 256));
     let (mut keys, mut buffer) = (store.keys(NAME).unwrap(), [0; 16]);
