@@ -64,8 +64,17 @@ enum Care {
 struct Planned {
     id: ObjectId,
     tag: Tag,
-    change: u8,
+    /// Without one, the object is recorded as lost.
+    change: Option<u8>,
     key_len: [u8; 1],
+}
+
+#[derive(PartialEq)]
+enum Planning {
+    Done,
+    /// A damaged object may hold one of the keys, and would bring its old value back if it ever read
+    /// again. So the plan is to record it as lost, and then to plan again.
+    Blocked,
 }
 
 type Plan = heapless::VecView<Planned, u8>;
@@ -238,66 +247,77 @@ impl<F: Flash, R: Words> Keys<'_, F, R> {
         damage.map_or(Lookup::Absent, |(id, stop)| Lookup::Damaged { id, suspect, stop })
     }
 
-    /// Looks up a key that is about to change. A damaged object that may hold it is first recorded
-    /// as lost, since it would bring the old value back if it ever read again.
-    async fn find_for_change(&mut self, key: &[u8]) -> Step<Lookup> {
+    async fn try_commit(&mut self, changes: &[KeyChange<'_>], plan: &mut Plan) -> Step {
+        if changes.len() > plan.capacity() {
+            return self.ftl.refuse(Error::TooManyChanges);
+        }
+        // Each round but the last records one damaged object as lost.
         for _ in 0..=self.volume.count {
-            match self.find(key, &mut []).await? {
-                Lookup::Damaged { id: None, suspect: Some(id), .. } => {
-                    if self.ftl.is_damaged(id).await? {
-                        self.ftl.write_one(Edit::lose(id, self.ftl.tag(id))).await?;
-                    }
-                }
-                lookup => return Ok(lookup),
+            self.ftl.ready(Intent::Write).await?;
+            let planning = self.plan_all(changes, plan).await?;
+            let edits = |index: usize| {
+                let Planned { id, tag, change, key_len } = plan.get(index)?;
+                Some(match change.and_then(|change| changes.get(usize::from(change))) {
+                    Some(KeyChange::Set(key, value)) => Edit::put(*id, *tag, [key_len, key, value]),
+                    Some(KeyChange::Remove(_)) => Edit::trim(*id),
+                    None => Edit::lose(*id, *tag),
+                })
+            };
+            if !plan.is_empty() {
+                self.ftl.write(&edits).await?;
+            }
+            if planning != Planning::Blocked {
+                return Ok(());
             }
         }
         Err(Stop::Unresponsive)
     }
 
-    async fn try_commit(&mut self, changes: &[KeyChange<'_>], plan: &mut Plan) -> Step {
-        if changes.len() > plan.capacity() {
-            return self.ftl.refuse(Error::TooManyChanges);
-        }
-        self.ftl.ready(Intent::Write).await?;
+    #[inline(never)]
+    async fn plan_all(&mut self, changes: &[KeyChange<'_>], plan: &mut Plan) -> Step<Planning> {
+        plan.clear();
         let mut growth = 0;
         // Removals come first, so that a full volume can give their slots to new keys.
         for removals in [true, false] {
             for (index, change) in changes.iter().enumerate() {
                 let overridden =
                     changes.iter().skip(index + 1).any(|later| later.key() == change.key());
-                if !overridden && removals == matches!(change, KeyChange::Remove(_)) {
-                    growth += self.plan_change(index as u8, change, plan).await?;
+                if overridden || removals != matches!(change, KeyChange::Remove(_)) {
+                    continue;
                 }
+                let lookup = self.find(change.key(), &mut []).await?;
+                if let Lookup::Damaged { id: None, suspect: Some(id), .. } = lookup {
+                    plan.clear();
+                    if self.ftl.is_damaged(id).await? {
+                        plan.push(Planned {
+                            id,
+                            tag: self.ftl.tag(id),
+                            change: None,
+                            key_len: [0],
+                        })
+                        .ok();
+                    }
+                    return Ok(Planning::Blocked);
+                }
+                growth += self.plan_change(index as u8, change, lookup, plan).await?;
             }
         }
         if growth > 0 && self.ftl.used(&self.volume).await? + growth as u32 > self.volume.capacity {
             return self.ftl.refuse(Error::NoSpace);
         }
-        if plan.is_empty() {
-            return Ok(());
-        }
-        let edits = |index: usize| {
-            let planned = plan.get(index)?;
-            Some(match changes.get(usize::from(planned.change))? {
-                KeyChange::Set(key, value) => {
-                    Edit::put(planned.id, planned.tag, [&planned.key_len, key, value])
-                }
-                KeyChange::Remove(_) => Edit::trim(planned.id),
-            })
-        };
-        self.ftl.write(&edits).await
+        Ok(Planning::Done)
     }
 
     /// Adds a change to the plan unless it changes nothing. Returns the bytes that it adds.
-    #[inline(never)]
     async fn plan_change(
         &mut self,
         index: u8,
         change: &KeyChange<'_>,
+        lookup: Lookup,
         plan: &mut Plan,
     ) -> Step<i32> {
         let (key, key_len) = (change.key(), [change.key().len() as u8]);
-        let lookup = self.find_for_change(key).await?;
+
         let (old, old_len) = match lookup {
             Lookup::Found { id, value_len } => (Some(id), key.len() as u32 + value_len),
             Lookup::Damaged { id: Some(id), .. } => (Some(id), self.ftl.stored_len(id).await?),
@@ -322,7 +342,7 @@ impl<F: Flash, R: Words> Keys<'_, F, R> {
             },
         };
         if let Some((id, tag)) = place {
-            plan.push(Planned { id, tag, change: index, key_len }).ok();
+            plan.push(Planned { id, tag, change: Some(index), key_len }).ok();
         }
         Ok(new_len as i32 - old_len as i32)
     }
