@@ -10,7 +10,7 @@ pub(super) const MAX_SEGMENTS: u32 = 256;
 /// The cheapest erase for its size on most chips, and a short pause on all.
 pub(crate) const USUAL_SEGMENT: u32 = 4096;
 /// From here up, a store can afford a third free segment.
-pub(super) const ROOMY_SEGMENTS: u32 = 8;
+const ROOMY_SEGMENTS: u32 = 8;
 /// From here up, a full store still takes any transaction.
 const AMPLE_SEGMENTS: u32 = 32;
 /// The largest DataFlash page that a rewrite rule is kept for.

@@ -2,7 +2,7 @@
 
 use super::ObjectId;
 use super::checkpoint::{CHUNK_LEN, chunks_for};
-use super::geometry::{Geometry, MAX_SEGMENTS, ROOMY_SEGMENTS, USUAL_SEGMENT};
+use super::geometry::{Geometry, MAX_SEGMENTS, USUAL_SEGMENT};
 use super::record::HEADER_LEN;
 use super::volume::{ATOMIC_DROPS, LAP_LEN, MAX_VOLUMES, VolumeKind, VolumeSpec};
 use crate::ConfigError;
@@ -11,7 +11,8 @@ use crate::bytes::{div, max, min};
 /// The `u32`s of RAM that a partition of `size` bytes with these volumes needs, at most, with the
 /// default segment size. [`Geometry::ram_words`] is exact.
 pub const fn ram_words(size: u32, volumes: &[VolumeSpec]) -> usize {
-    let segments = min(max(size / USUAL_SEGMENT, ROOMY_SEGMENTS), MAX_SEGMENTS);
+    // A small partition whose segments shrink from three erase units to one can get eleven.
+    let segments = min(max(size / USUAL_SEGMENT, 11), MAX_SEGMENTS);
     words(segments, object_count(volumes)) as usize
 }
 

@@ -47,7 +47,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     /// Adds a finished segment to the cost of replay.
     pub(super) fn count_segment_records(&mut self) {
         let records = core::mem::take(&mut self.upkeep.head_records);
-        self.upkeep.replay_cost += records.saturating_sub(self.sparse_records());
+        let dense = records.saturating_sub(self.sparse_records());
+        self.upkeep.replay_cost = self.upkeep.replay_cost.saturating_add(dense);
     }
 
     /// Does checkpoint work in a segment being opened, leaving at least `need` bytes.
@@ -80,7 +81,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             .min(self.io.geometry.segments());
         let dense = self.upkeep.replay_cost;
         // A log of whole blocks replays quickly even in full, and chunks would take its slack.
-        let due = dense >= due_at / 8 && dense + segments * self.sparse_records() >= due_at;
+        let due =
+            dense >= due_at / 8 && dense >= due_at.saturating_sub(segments * self.sparse_records());
         due && self.io.geometry.has_checkpoints() && !self.head.checkpoint.is_in_progress()
     }
 

@@ -190,6 +190,7 @@ impl Level {
 
 /// How a protected range answers the program or erase that it ignores.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Refusal {
     /// With [`Error::Protected`](super::Error::Protected).
     Error,

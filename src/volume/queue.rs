@@ -138,6 +138,13 @@ impl<F: Flash, R: Words> Queue<'_, F, R> {
         self.ftl.finish(result)
     }
 
+    /// Removes every entry, oldest first. This works even if all that the queue has stored is
+    /// damaged, so that other calls fail. Only then do the sequence numbers fall back.
+    pub async fn clear(&mut self) -> Result<(), Error<F::Error>> {
+        let result = self.try_clear().await;
+        self.ftl.finish(result)
+    }
+
     /// The sequence numbers in the queue. The end is that of the next push.
     pub async fn sequences(&mut self) -> Result<Range<u64>, Error<F::Error>> {
         let result = self.ring(Intent::Read).await;
@@ -150,6 +157,11 @@ impl<F: Flash, R: Words> Queue<'_, F, R> {
 
     async fn ring(&mut self, intent: Intent) -> Step<Ring> {
         self.ftl.ready(intent).await?;
+        self.with_lap(self.ends()).await
+    }
+
+    /// The ring as RAM has it, which is all but the lap.
+    fn ends(&self) -> Ring {
         let slots = self.volume.count;
         let tag = |slot| self.ftl.tag(self.volume.id(slot)).0;
         let lap_of = |slot| tag(slot) & (USED | ODD_LAP);
@@ -160,7 +172,12 @@ impl<F: Flash, R: Words> Queue<'_, F, R> {
             tag(ring.slot(position)) & (USED | POPPED) != USED
         });
 
-        // Any object gives the lap, so damage to the newest doesn't stop the queue.
+        ring
+    }
+
+    /// Any object gives the lap, so damage to the newest doesn't stop the queue.
+    async fn with_lap(&mut self, mut ring: Ring) -> Step<Ring> {
+        let Ring { slots, next, .. } = ring;
         let mut result = Ok(ring);
         for position in (next - slots..next).rev() {
             let (id, mut lap) = (self.id(&ring, position), [0; 8]);
@@ -195,8 +212,26 @@ impl<F: Flash, R: Words> Queue<'_, F, R> {
 
     async fn try_discard(&mut self, sequence: u64) -> Step {
         let ring = self.ring(Intent::Write).await?;
-        for position in ring.oldest..ring.seek(sequence) {
-            self.write(&ring, position..position + 1, None).await?;
+        self.pop_each(&ring, ring.oldest..ring.seek(sequence)).await
+    }
+
+    async fn try_clear(&mut self) -> Step {
+        self.ftl.ready(Intent::Write).await?;
+        for slot in 0..self.volume.count {
+            if !self.ftl.is_damaged(self.volume.id(slot)).await? {
+                return self.try_discard(u64::MAX).await;
+            }
+        }
+        // The tags still have the lap's parity, so the lowest lap that suits them takes over.
+        let mut ring = self.ends();
+        let odd = self.ftl.tag(self.id(&ring, ring.next - 1)).0 & ODD_LAP != 0;
+        ring.lap = if odd == (ring.next > ring.slots) { 1 } else { 2 };
+        self.pop_each(&ring, ring.next - ring.slots..ring.next).await
+    }
+
+    async fn pop_each(&mut self, ring: &Ring, positions: Range<u32>) -> Step {
+        for position in positions {
+            self.write(ring, position..position + 1, None).await?;
         }
         Ok(())
     }
@@ -217,9 +252,7 @@ impl<F: Flash, R: Words> Queue<'_, F, R> {
         }
         let mut dropped = ring.oldest + overwritten..kept;
         if dropped.len() as u32 > ATOMIC_DROPS {
-            for position in ring.oldest..kept {
-                self.write(&ring, position..position + 1, None).await?;
-            }
+            self.pop_each(&ring, ring.oldest..kept).await?;
             dropped = kept..kept;
         }
         self.write(&ring, dropped, Some(data)).await?;

@@ -19,6 +19,21 @@ fn block_capacity_meets_its_targets() {
 }
 
 #[test]
+fn ram_words_is_enough_for_any_erase_size() {
+    let volumes = [VolumeSpec::objects(NAME, 1, 1)];
+    for erase_size in (256..=8192).step_by(8) {
+        for size in (3..300).map(|units| units * erase_size) {
+            let geometry =
+                Config::new().geometry(&norlog::Profile::new(1, 1, erase_size), size).unwrap();
+            assert!(
+                geometry.ram_words(&volumes) <= norlog::ram_words(size, &volumes),
+                "{geometry:?}"
+            );
+        }
+    }
+}
+
+#[test]
 fn ram_is_1_kib_and_4_bytes_an_object_and_8_a_segment() {
     let (chip, volumes) = (Chip::At25xe021a, [VolumeSpec::blocks(NAME, 768, 256)]);
     let words = geometry(chip.into(), Config::new()).ram_words(&volumes);

@@ -58,3 +58,30 @@ fn a_damaged_entry_can_be_passed() {
     queue.discard_before(3).unwrap();
     assert_eq!(queue.pop(&mut [0; 8]).unwrap().unwrap().data, b"fourth");
 }
+
+#[test]
+fn clear_revives_a_queue_whose_every_slot_is_damaged() {
+    for (slots, pushes) in [(1, 1), (1, 2), (3, 3), (3, 4), (3, 6), (3, 8), (3, 30)] {
+        let flash = RamFlash::new(small(16 << 10));
+        let mut store = formatted(&flash, Config::new(), &[VolumeSpec::queue(NAME, slots, 8, 99)]);
+        let mut queue = store.queue(NAME).unwrap();
+        assert!((0..pushes).all(|next| queue.push(b"rotten", WhenFull::DropOldest) == Ok(next)));
+        let image = flash.to_bytes();
+        for (at, _) in (0..).zip(image.windows(6)).filter(|(_, window)| window == b"rotten") {
+            flash.flip_bit(at, 0);
+        }
+        assert!(matches!(queue.push(b"new", WhenFull::DropOldest), Err(Error::Damaged { .. })));
+
+        queue.clear().unwrap();
+        let first = queue.sequences().unwrap().start;
+        for sequence in first..first + 10 {
+            assert_eq!(queue.push(b"new", WhenFull::Refuse), Ok(sequence));
+            assert_eq!(queue.pop(&mut [0; 8]).unwrap().unwrap().sequence, sequence);
+        }
+
+        // A sound queue keeps its numbering.
+        queue.push(b"last", WhenFull::Refuse).unwrap();
+        queue.clear().unwrap();
+        assert_eq!(queue.sequences(), Ok(first + 11..first + 11));
+    }
+}

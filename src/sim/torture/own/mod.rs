@@ -97,6 +97,7 @@ impl fmt::Display for Workload {
 
 /// How much of the capacity that the workload leaves over holds data that never changes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Fill {
     /// One object.
     Light,
