@@ -28,6 +28,7 @@ fn run_page(s: &Scratch, page: &str) -> usize {
                 let mut shell = s.command("sh");
                 // flashrom's own emulation of a chip, kept in a file.
                 shell.env("PROGRAMMER", "dummy:emulate=VARIABLE_SIZE,size=262144,image=chip.rom");
+                shell.env("CHIP", "Opaque flash chip");
                 let output = shell.args(["-ec", text]).env("PATH", &path).output().unwrap();
                 last_output = printed(&output);
                 assert!(output.status.success(), "{text}{last_output}");

@@ -9,5 +9,6 @@ mod edit;
 mod hostile;
 mod inspect;
 mod keys;
+mod models;
 mod pack;
 mod support;

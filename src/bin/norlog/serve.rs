@@ -13,12 +13,16 @@ use std::{path::PathBuf, time::Duration};
 
 /// One client is served at a time, so one that stalls inside a frame must not keep out the next.
 const STALL_LIMIT: Duration = Duration::from_secs(10);
+/// DataFlash's "buffer to main memory page program", and another vendor's "read ID".
+const PROGRAM_FROM_BUFFER: u8 = 0x83;
 
 /// Put a chip model behind the serprog protocol, for flashrom
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   norlog serve chip.bin --chip AT25XE021A --port 7777
-  flashrom -p serprog:ip=127.0.0.1:7777 -c AT25DF021A -w flash.bin")]
+  flashrom -p serprog:ip=127.0.0.1:7777 -c AT25DF021A -w flash.bin
+
+Always give flashrom -c. Its search for other chips overwrites page 0 of an AT25PE20.")]
 pub struct Args {
     /// The chip's contents as a binary file: made blank if missing, saved when a client leaves
     image: PathBuf,
@@ -103,8 +107,15 @@ impl Served {
     /// Gives `client` a freshly powered chip, and saves what it leaves there.
     fn serve(&mut self, client: &TcpStream) -> host::Result<bool> {
         self.chip.power_on();
+        let programs = self.chip.command_count(PROGRAM_FROM_BUFFER);
         if let Err(error) = self.talk(client) {
             report("error", format_args!("connection closed: {error}"));
+        }
+        if matches!(self.chip.chip(), Chip::At25pe20 | Chip::At25pe20Page264)
+            && self.chip.command_count(PROGRAM_FROM_BUFFER) > programs
+        {
+            let advice = "flashrom does that to page 0 unless it is given `-c AT45DB021D`";
+            report("warning", format_args!("the client overwrote a page with 83h; {advice}"));
         }
         self.chip.wait_until_ready();
         self.save()
