@@ -95,3 +95,20 @@ fn edits_at_the_same_time_are_all_kept() {
     }
     assert_eq!(s.ok("ls a.bin").matches("/job").count(), 6);
 }
+
+#[test]
+fn an_edit_of_hex_neither_adds_nor_drops_bytes_outside_the_store() {
+    let s = Scratch::with_files();
+    s.ok("pack in -o a.hex --erase-size 2K --write-size 8 --offset 192K --size 64K");
+    // Blank bytes of firmware, and one register among others that must not be written.
+    let firmware = ":04001000FFFFFFFFF0\n";
+    let register = ":020000041000EA\n:041014000080070051\n";
+    s.write("a.hex", [firmware.as_bytes(), register.as_bytes(), &s.read("a.hex")].concat());
+    s.ok("put a.hex in/hello.txt /again.txt");
+    let text = String::from_utf8(s.read("a.hex")).unwrap();
+    assert!(
+        text.contains(firmware) && text.ends_with(&format!("{register}:00000001FF\n")),
+        "{text}"
+    );
+    assert_eq!(s.bytes("cat a.hex /again.txt"), b"hello\n");
+}

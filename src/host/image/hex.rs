@@ -7,8 +7,8 @@ use crate::host::files::MAX_INPUT;
 use crate::host::source::Source;
 use crate::host::text::{escape_path, format_size};
 use ihex::Record;
-use std::path::Path;
 use std::prelude::rust_2024::*;
+use std::{ops::Range, path::Path};
 
 /// The bytes in a record. No flash word is larger, so none is ever half programmed.
 const ROW: usize = 32;
@@ -65,11 +65,26 @@ pub(super) fn parse(path: &Path, contents: &[u8]) -> Result<Image> {
     if !ended {
         bail!(Invalid, "{}: truncated: the Intel HEX end record is missing", escape_path(path));
     }
-    Ok(Image { regions: assemble(&source, chunks)?, format: Format::Hex, entry_point })
+    chunks.sort_by_key(|chunk| chunk.address);
+    let (given, regions) = (spans(&chunks), assemble(&source, chunks)?);
+    Ok(Image { regions, format: Format::Hex, entry_point, given, own: 0..0 })
 }
 
-fn assemble(source: &Source, mut chunks: Vec<Chunk>) -> Result<Vec<Region>> {
-    chunks.sort_by_key(|chunk| chunk.address);
+/// The addresses that sorted `chunks` cover.
+fn spans(chunks: &[Chunk]) -> Vec<Range<u64>> {
+    let mut spans: Vec<Range<u64>> = Vec::new();
+    for Chunk { address, bytes, .. } in chunks.iter().filter(|chunk| !chunk.bytes.is_empty()) {
+        let end = address + bytes.len() as u64;
+        match spans.last_mut() {
+            Some(last) if *address <= last.end => last.end = last.end.max(end),
+            _ => spans.push(*address..end),
+        }
+    }
+    spans
+}
+
+/// `chunks` are sorted by address.
+fn assemble(source: &Source, chunks: Vec<Chunk>) -> Result<Vec<Region>> {
     let mut regions: Vec<Region> = Vec::new();
     let (mut end, mut total) = (0, 0);
     for Chunk { address, bytes, line } in chunks {
@@ -110,14 +125,14 @@ pub(super) fn emit(image: &Image) -> Result<String> {
         let unaligned = (address.next_multiple_of(ROW as u64) - address) as usize;
         let (first, rest) = region.bytes.split_at(unaligned.min(region.bytes.len()));
         for row in [first].into_iter().chain(rest.chunks(ROW)) {
-            if !is_blank(row) {
+            for (skip, part) in parts_to_write(image, address, row) {
                 let Ok(high) = u16::try_from(address >> 16) else {
                     bail!(Invalid, "the image ends beyond 4 GiB, which Intel HEX cannot address")
                 };
                 if upper.replace(high) != Some(high) {
                     records.push(Record::ExtendedLinearAddress(high));
                 }
-                records.push(Record::Data { offset: address as u16, value: row.into() });
+                records.push(Record::Data { offset: (address + skip) as u16, value: part.into() });
             }
             address += row.len() as u64;
         }
@@ -126,4 +141,26 @@ pub(super) fn emit(image: &Image) -> Result<String> {
     records.push(Record::EndOfFile);
     ihex::create_object_file_representation(&records)
         .map_err(|cause| error!(Invalid, "cannot write Intel HEX: {cause}"))
+}
+
+/// The parts of the row at `address` that get a record, each with its place in the row.
+fn parts_to_write<'a>(image: &Image, address: u64, row: &'a [u8]) -> Vec<(u64, &'a [u8])> {
+    let end = address + row.len() as u64;
+    let within = |span: &Range<u64>| span.start.max(address)..span.end.min(end);
+    let cut =
+        |span: &Range<u64>| &row[(span.start - address) as usize..(span.end - address) as usize];
+    let first = image.given.partition_point(|span| span.end <= address);
+    let given = image.given[first..].iter().take_while(|span| span.start < end).map(within);
+    let own = within(&image.own);
+    let mut parts: Vec<_> = if own.is_empty() {
+        given.collect()
+    } else {
+        let outside = |span: Range<u64>| {
+            [span.start..span.end.min(own.start), span.start.max(own.end)..span.end]
+        };
+        given.flat_map(outside).chain((!is_blank(cut(&own))).then(|| own.clone())).collect()
+    };
+    parts.retain(|part| !part.is_empty());
+    parts.sort_by_key(|part| part.start);
+    parts.iter().map(|part| (part.start - address, cut(part))).collect()
 }

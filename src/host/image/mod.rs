@@ -3,8 +3,8 @@
 mod hex;
 
 use super::{Result, read_file, write_file};
-use std::path::Path;
 use std::prelude::rust_2024::*;
+use std::{ops::Range, path::Path};
 
 /// What erased NOR flash reads as.
 pub(super) const BLANK: u8 = 0xFF;
@@ -46,13 +46,24 @@ pub struct Image {
     pub(super) format: Format,
     /// A HEX file's start address, which an edit must keep.
     entry_point: Option<ihex::Record>,
+    /// The addresses that a HEX file gave data for, in order. They may be firmware or option bytes,
+    /// where a blank byte and no byte are not the same.
+    given: Vec<Range<u64>>,
+    /// The addresses whose contents norlog made, and so may write as it likes.
+    pub(super) own: Range<u64>,
 }
 
 impl Image {
     /// An image whose first byte is at `address`. Only Intel HEX records the address.
     pub fn new(address: u32, bytes: Vec<u8>) -> Self {
         let regions = std::vec![Region { address, bytes }];
-        Self { regions, format: Format::Binary, entry_point: None }
+        Self {
+            regions,
+            format: Format::Binary,
+            entry_point: None,
+            given: Vec::new(),
+            own: 0..u64::MAX,
+        }
     }
 
     /// Reads a binary or HEX file, telling which by its contents.

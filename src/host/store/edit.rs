@@ -148,6 +148,7 @@ impl Store {
 
     fn adopt(&mut self, bytes: &[u8], contents: Contents) {
         self.place.bytes(&mut self.image).copy_from_slice(bytes);
+        self.image.own = self.position()..self.position() + bytes.len() as u64;
         self.contents = contents;
     }
 }
