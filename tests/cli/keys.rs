@@ -220,3 +220,23 @@ fn the_smallest_partitions_and_2500_keys_build() {
         &["need", "available"],
     );
 }
+
+#[test]
+fn likely_mistakes_in_setting_a_key_get_a_warning() {
+    let s = built();
+    assert_eq!(s.ok("keys set a.bin n 10 --type u8"), "");
+    s.ends("keys list a.bin", 0, &["n\t1\t0a"]);
+    s.ends("keys set a.bin n 26", 0, &["warning", "--type"]);
+    assert_eq!(s.ok("keys set a.bin n 27"), "");
+    s.write("one.toml", "serial = 'A1'");
+    s.ends("keys build one.toml -o b.bin --chip AT25DN011 --set serial=", 0, &["empty value"]);
+}
+
+#[test]
+fn a_value_may_start_with_a_minus() {
+    let s = built();
+    s.ok("keys set a.bin n -1.5e-3 --type f32");
+    assert_eq!(s.bytes("keys get a.bin n"), (-1.5e-3f32).to_le_bytes());
+    s.ok("keys set a.bin n --type i8 -0x10");
+    assert_eq!(s.bytes("keys get a.bin n"), [0xF0]);
+}

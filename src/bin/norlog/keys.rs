@@ -44,11 +44,11 @@ enum Action {
         #[command(flatten)]
         to: InImage,
         key: OsString,
-        #[arg(allow_negative_numbers = true)]
+        #[arg(allow_hyphen_values = true)]
         value: String,
-        /// string, hex, file, bool, u8 to u64, i8 to i64, f32 or f64
-        #[arg(long = "type", short = 't', value_name = "TYPE", default_value = "string")]
-        value_type: ValueType,
+        /// string, hex, file, bool, u8 to u64, i8 to i64, f32 or f64 [default: string]
+        #[arg(long = "type", short = 't', value_name = "TYPE")]
+        value_type: Option<ValueType>,
     },
     /// Remove a key
     Rm {
@@ -96,8 +96,22 @@ pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
             Ok(ExitCode::SUCCESS)
         }
         Action::Set { to, key, value, value_type } => {
-            let value = value_type.encode(&value)?;
-            to.edit(|store, volume| store.set_key(volume, key.as_encoded_bytes(), &value))
+            let key = key.as_encoded_bytes();
+            let value = value_type.unwrap_or(ValueType::String).encode(&value)?;
+            to.edit(|store, volume| {
+                let was_binary =
+                    store.key(volume, key).is_ok_and(|old| output::as_text(old).is_none());
+                store.set_key(volume, key, &value)?;
+                if was_binary && value_type.is_none() {
+                    let advice = "an image has no types, so give --type to store a number";
+                    let key = escape(key);
+                    output::report(
+                        "warning",
+                        format!("key `{key}` was binary and is now a string; {advice}"),
+                    );
+                }
+                Ok(())
+            })
         }
         Action::Rm { from, key } => {
             from.edit(|store, volume| store.remove_key(volume, key.as_encoded_bytes()))

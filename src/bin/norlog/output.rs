@@ -54,12 +54,14 @@ pub fn json(value: &serde_json::Value, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "{ascii}")
 }
 
+/// `bytes` as a string, if they look like one. A lone line break is more likely the number 10.
+pub fn as_text(bytes: &[u8]) -> Option<&str> {
+    let is_text =
+        |text: &&str| *text != "\n" && !text.contains(|c: char| c.is_control() && c != '\n');
+    str::from_utf8(bytes).ok().filter(is_text)
+}
+
 /// Bytes for people: quoted if they are printable text, and otherwise in hexadecimal.
 pub fn preview(bytes: &[u8]) -> String {
-    match str::from_utf8(bytes) {
-        Ok(text) if !text.contains(|c: char| c.is_control() && c != '\n') => {
-            format!("\"{}\"", escape(text))
-        }
-        _ => hex(bytes),
-    }
+    as_text(bytes).map_or_else(|| hex(bytes), |text| format!("\"{}\"", escape(text)))
 }

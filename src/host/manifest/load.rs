@@ -87,6 +87,10 @@ fn apply(assignment: &str, volumes: &mut [(&Volume, Content)], notes: &mut Notes
         }
         ValueType::String
     });
+    if text.is_empty() {
+        // That is what `--set serial=$SERIAL` gives when the variable is not set.
+        notes.warnings.push(std::format!("{} is set to an empty value", name_key(key)));
+    }
     notes.inputs.extend((value_type == ValueType::File).then(|| text.into()));
     values.insert(key.into(), value_type.encode(text)?);
     file.supersede(key, value_type);
