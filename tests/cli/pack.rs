@@ -246,3 +246,18 @@ fn a_closed_pipe_is_quiet() {
         assert_eq!((output.status.code(), &*output.stderr), (Some(0), &b""[..]), "{arguments}");
     }
 }
+
+#[test]
+fn the_name_of_an_output_means_what_it_does_elsewhere() {
+    let s = Scratch::packed();
+    assert!(s.bytes("pack in -o - --chip AT25DN011") == s.read("a.bin"));
+    assert!(s.bytes("pack in -o - --chip AT25DN011 --format HEX").starts_with(b":"));
+    assert!(s.bytes("info a.bin --svg -").starts_with(b"<svg"));
+    let life = "life --chip AT25DN011 --workload log --ops 1 --svg";
+    assert!(s.bytes(&format!("{life} -")).starts_with(b"<svg"));
+    assert!(!s.path("-").exists());
+    let failed = s.run(&format!("{life} a.bin/map.svg"));
+    assert_eq!((failed.status.code(), failed.stdout.len()), (Some(2), 0));
+    s.refuses("pack in -o a.SREC --chip AT25DN011", 2, &["only binary and Intel HEX"]);
+    s.ok("pack in -o a.srec --chip AT25DN011 --format bin");
+}

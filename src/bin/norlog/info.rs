@@ -24,7 +24,7 @@ pub struct Args {
 
 pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
     let store = Store::open(&args.image)?;
-    match &args.svg {
+    match &args.svg.clone().map(|file| file.filter(|path| !output::is_stdout(path))) {
         Some(None) if args.json => return Err("with --json, --svg needs a file name".into()),
         Some(None) => {
             out.write_all(draw(&store, &args.image)?.as_bytes())?;

@@ -52,7 +52,7 @@ pub struct Args {
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
-    /// Draw the wear of each segment
+    /// Draw the wear of each segment, in FILE or with - on standard output
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
 }
@@ -107,6 +107,10 @@ impl Args {
 }
 
 pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
+    let map_only = args.svg.as_deref().is_some_and(output::is_stdout);
+    if map_only && args.json {
+        return Err("with --json, --svg needs a file name".into());
+    }
     let (workload, volume) = (args.workload()?, args.volume()?);
     let flash = RamFlash::new(args.chip);
     let pacing = if args.low_latency { Pacing::LowLatency } else { Pacing::Throughput };
@@ -130,7 +134,12 @@ pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
         rewrite_age: flash.max_rewrite_age(),
     };
 
-    if args.json {
+    if let Some(path) = args.svg.as_ref().filter(|_| !map_only) {
+        write_file(path, plan.wear_map(&mut store, &flash)?.as_bytes())?;
+    }
+    if map_only {
+        out.write_all(plan.wear_map(&mut store, &flash)?.as_bytes())?;
+    } else if args.json {
         writeln!(out, "{:#}", plan.json())?;
     } else {
         writeln!(out, "{}", plan.title())?;
@@ -142,9 +151,6 @@ pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
     }
     if plan.busy_seconds() > SECONDS_A_DAY {
         output::report("note", "the chip cannot do that many operations in a day");
-    }
-    if let Some(path) = &args.svg {
-        write_file(path, plan.wear_map(&mut store, &flash)?.as_bytes())?;
     }
     Ok(ExitCode::SUCCESS)
 }

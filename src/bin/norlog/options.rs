@@ -62,24 +62,42 @@ impl From<Flash> for Target {
 /// An image to write.
 #[derive(clap::Args)]
 pub struct NewImage {
-    /// The image to write
+    /// The image to write, or - for standard output
     #[arg(short, long, value_name = "IMAGE")]
     output: PathBuf,
     /// Raw binary or Intel HEX [default: hex if IMAGE ends in .hex, and otherwise bin]
-    #[arg(long, value_parser = ["bin", "hex"])]
+    #[arg(long, value_parser = ["bin", "hex"], ignore_case = true)]
     format: Option<String>,
 }
 
+/// Extensions of formats that norlog does not write.
+const OTHER_FORMATS: [&str; 8] = ["srec", "s19", "s28", "s37", "mot", "elf", "uf2", "dfu"];
+
 impl NewImage {
+    fn format(&self) -> Result<Format, String> {
+        let extension = self.output.extension().unwrap_or_default();
+        match &self.format {
+            Some(format) if format.eq_ignore_ascii_case("hex") => Ok(Format::Hex),
+            Some(_) => Ok(Format::Binary),
+            None if OTHER_FORMATS.iter().any(|other| extension.eq_ignore_ascii_case(other)) => {
+                let name = escape_path(&self.output);
+                Err(format!(
+                    "{name}: norlog writes only binary and Intel HEX; name a .bin or a .hex file, or give --format"
+                ))
+            }
+            None => Ok(Format::for_path(&self.output)),
+        }
+    }
+
     /// Builds and writes the image, and prints what firmware has to know about it.
     pub fn build(self, manifest: &Manifest, out: &mut dyn Write) -> Outcome {
-        let format = match self.format.as_deref() {
-            Some("hex") => Format::Hex,
-            Some(_) => Format::Binary,
-            None => Format::for_path(&self.output),
-        };
+        let format = self.format()?;
         let built = manifest.build_for(&self.output)?;
         output::warn_all(&built.warnings);
+        if output::is_stdout(&self.output) {
+            out.write_all(&built.image.encode(format)?)?;
+            return Ok(ExitCode::SUCCESS);
+        }
         built.image.save_as(&self.output, format)?;
         // Otherwise the image went to a pipe or a device, which may be standard output.
         if self.output.is_file() {

@@ -4,7 +4,7 @@ use norlog::host::Problem;
 use norlog::host::text::{escape, hex};
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
-use std::process::ExitCode;
+use std::{path::Path, process::ExitCode};
 
 /// Standard output that discards what a closed pipe refuses, so that `norlog check IMAGE | head`
 /// still ends with the image's status.
@@ -25,6 +25,11 @@ fn unless_closed<T>(result: io::Result<T>, discarded: T) -> io::Result<T> {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(discarded),
         result => result,
     }
+}
+
+/// Whether an output's name stands for standard output.
+pub fn is_stdout(path: &Path) -> bool {
+    path.as_os_str() == "-"
 }
 
 /// Prints `label: message` on standard error. Unlike `eprintln!`, it cannot panic.

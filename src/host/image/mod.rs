@@ -4,7 +4,7 @@ mod hex;
 
 use super::{Result, read_file, write_file};
 use std::prelude::rust_2024::*;
-use std::{ops::Range, path::Path};
+use std::{borrow::Cow, ops::Range, path::Path};
 
 /// What erased NOR flash reads as.
 pub(super) const BLANK: u8 = 0xFF;
@@ -97,6 +97,11 @@ impl Image {
 
     /// Writes the image atomically in the given format.
     pub fn save_as(&self, path: impl AsRef<Path>, format: Format) -> Result<()> {
+        write_file(path.as_ref(), &self.encode(format)?)
+    }
+
+    /// The contents of a file that holds the image in the given format.
+    pub fn encode(&self, format: Format) -> Result<Cow<'_, [u8]>> {
         match format {
             Format::Binary if self.regions.len() > 1 => {
                 super::error::bail!(
@@ -104,8 +109,8 @@ impl Image {
                     "an image that spans several memories can only be saved as HEX"
                 )
             }
-            Format::Binary => write_file(path.as_ref(), self.bytes()),
-            Format::Hex => write_file(path.as_ref(), hex::emit(self)?.as_bytes()),
+            Format::Binary => Ok(self.bytes().into()),
+            Format::Hex => Ok(hex::emit(self)?.into_bytes().into()),
         }
     }
 }
