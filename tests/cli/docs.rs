@@ -72,11 +72,12 @@ fn help_has_examples_and_completions_know_the_subcommands() {
     s.ends("--help", 0, &["Examples:", "norlog pack"]);
     for name in [
         "pack", "build", "unpack", "info", "ls", "cat", "put", "rm", "mkdir", "queue", "keys",
-        "check", "salvage",
+        "check", "salvage", "life", "torture", "serve",
     ] {
         s.ends(&format!("{name} --help"), 0, &["Example", &format!("  norlog {name} ")]);
     }
     for shell in ["bash", "zsh", "fish", "powershell", "elvish"] {
         s.ends(&format!("completions {shell}"), 0, &["salvage", "block-size"]);
     }
+    s.ends("completions Bash", 0, &["AT25EU0021A"]);
 }

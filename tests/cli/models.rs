@@ -23,3 +23,17 @@ fn serve_warns_of_the_probe_that_overwrites_a_dataflash_page() {
     let warnings = String::from_utf8(server.wait_with_output().unwrap().stderr).unwrap();
     assert_eq!(warnings.matches("-c AT45DB021D").count(), 1, "{warnings}");
 }
+
+#[test]
+fn life_and_torture_read_options_as_the_other_commands_do() {
+    let s = Scratch::new();
+    let chip = "--chip at25pe20 --page-size 264";
+    let life = s.json(&format!("life {chip} --workload Settings --ops 2e1 --per-day 1_000"));
+    assert_eq!((&life["chip"], &life["ops"]), (&"AT25PE20-264".into(), &20.into()));
+    let torture = s.json(&format!("torture {chip} --volume KEYS --cuts 0_2 --seed 0x1e"));
+    assert_eq!((&torture["chip"], &torture["seed"]), (&"AT25PE20-264".into(), &30.into()));
+    s.refuses("torture --chip at25dn011 --page-size 264", 2, &["no 264-byte pages"]);
+    for count in ["1k", "1,000", "1e99"] {
+        s.refuses(&format!("torture --chip at25dn011 --cuts {count}"), 2, &["like 50000"]);
+    }
+}

@@ -9,6 +9,7 @@ use std::{io::Write, process::ExitCode};
 #[command(after_help = "Example:
   norlog completions bash > ~/.local/share/bash-completion/completions/norlog")]
 pub struct Args {
+    #[arg(ignore_case = true)]
     shell: clap_complete::Shell,
 }
 

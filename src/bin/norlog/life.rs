@@ -1,9 +1,9 @@
 //! `norlog life`
 
+use crate::options::{Model, one_of, parse_count, parse_number};
 use crate::{Outcome, output};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
-use norlog::host::{segment_map, text::parse_chip, text::parse_size, write_file};
+use norlog::host::{segment_map, text::parse_size, write_file};
 use norlog::sim::workload::{Kind, Length, Norlog, Report, Volume, Workload};
 use norlog::sim::{RamFlash, Spec};
 use norlog::{Config, Pacing, chip::Chip};
@@ -18,18 +18,20 @@ const DAYS_A_YEAR: f64 = 365.25;
 
 /// Run a workload on a modelled chip, and project its lifetime and energy
 #[derive(clap::Args)]
+#[command(after_help = "Examples:
+  norlog life --chip AT25XE021A --workload settings-cold --per-day 1440
+  norlog life --chip AT25PE20 --workload log --ops 100000 --json --svg wear.svg")]
 pub struct Args {
-    /// The chip to model; see `norlog chips`
-    #[arg(long, value_name = "NAME", value_parser = parse_chip)]
-    chip: Chip,
+    #[command(flatten)]
+    model: Model,
     /// What one operation does
-    #[arg(long, value_parser = one_of(Kind::ALL, Kind::name))]
+    #[arg(long, value_parser = one_of(Kind::ALL, Kind::name), ignore_case = true)]
     workload: Kind,
     /// The kind of volume [default: queue for log, littlefs for bulk, otherwise keys]
-    #[arg(long, value_parser = one_of(Volume::ALL, Volume::name))]
+    #[arg(long, value_parser = one_of(Volume::ALL, Volume::name), ignore_case = true)]
     volume: Option<Volume>,
     /// The operations to run [default: until the most worn page has 500 erases]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = parse_count)]
     ops: Option<NonZero<u64>>,
     /// The operations that the device does in a day
     #[arg(long, value_name = "N", default_value_t = 1000.0, value_parser = parse_rate)]
@@ -47,7 +49,7 @@ pub struct Args {
     #[arg(long)]
     low_latency: bool,
     /// Chooses the keys and the data
-    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = parse_number)]
     seed: u64,
     /// Print the result as JSON
     #[arg(long)]
@@ -57,18 +59,10 @@ pub struct Args {
     svg: Option<PathBuf>,
 }
 
-fn one_of<T: Copy + Send + Sync>(
-    all: &'static [T],
-    name: fn(T) -> &'static str,
-) -> impl TypedValueParser<Value = T> {
-    PossibleValuesParser::new(all.iter().map(|&choice| name(choice))).try_map(move |word| {
-        all.iter().copied().find(|&choice| name(choice) == word).ok_or("not one of the choices")
-    })
-}
-
 fn parse_rate(text: &str) -> Result<f64, &'static str> {
-    let rate = text.parse().ok().filter(|rate: &f64| rate.is_normal() && *rate > 0.0);
-    rate.ok_or("expected a number above 0")
+    let rate =
+        text.replace('_', "").parse().ok().filter(|rate: &f64| rate.is_normal() && *rate > 0.0);
+    rate.ok_or("expected a number above 0, like 0.5 or 86400")
 }
 
 fn parse_share(text: &str) -> Result<f64, &'static str> {
@@ -80,18 +74,15 @@ fn parse_share(text: &str) -> Result<f64, &'static str> {
 }
 
 impl Args {
-    fn workload(&self) -> Result<Workload, String> {
+    fn workload(&self, chip: Chip) -> Result<Workload, String> {
         let mut workload = Workload::new(self.workload);
         workload.seed = self.seed;
         workload.keys = self.keys.unwrap_or(workload.keys);
         workload.value_len = self.value_size.unwrap_or(workload.value_len);
         workload.cold_share = self.cold_share.unwrap_or(workload.cold_share);
         // An empty value never changes, so it would wear nothing and the run would not end.
-        if !(1..=self.chip.capacity()).contains(&workload.value_len) {
-            return Err(format!(
-                "--value-size must be from 1 byte to the size of the {}",
-                self.chip
-            ));
+        if !(1..=chip.capacity()).contains(&workload.value_len) {
+            return Err(format!("--value-size must be from 1 byte to the size of the {chip}"));
         }
         Ok(workload)
     }
@@ -111,12 +102,13 @@ pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
     if map_only && args.json {
         return Err("with --json, --svg needs a file name".into());
     }
-    let (workload, volume) = (args.workload()?, args.volume()?);
-    let flash = RamFlash::new(args.chip);
+    let chip = args.model.chip()?;
+    let (workload, volume) = (args.workload(chip)?, args.volume()?);
+    let flash = RamFlash::new(chip);
     let pacing = if args.low_latency { Pacing::LowLatency } else { Pacing::Throughput };
     let mut store =
         Norlog::new(flash.clone(), Config::new().with_pacing(pacing), volume, &workload)
-            .map_err(|error| format!("the workload does not fit the {}: {error}", args.chip))?;
+            .map_err(|error| format!("the workload does not fit the {chip}: {error}"))?;
 
     let length =
         args.ops.map_or(Length::Erases(SETTLED_ERASES), |ops| Length::Operations(ops.get()));
@@ -128,6 +120,7 @@ pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
     bar.finish_and_clear();
     let plan = Plan {
         args: &args,
+        chip,
         workload,
         volume,
         report: report?,
@@ -158,6 +151,7 @@ pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
 /// A run, and what follows from it.
 struct Plan<'a> {
     args: &'a Args,
+    chip: Chip,
     workload: Workload,
     volume: Volume,
     report: Report,
@@ -166,7 +160,7 @@ struct Plan<'a> {
 
 impl Plan<'_> {
     fn endurance(&self) -> u32 {
-        self.args.chip.profile().endurance
+        self.chip.profile().endurance
     }
 
     /// The operations until the most worn page has had its rated erases.
@@ -185,7 +179,7 @@ impl Plan<'_> {
     /// Joules a day for the operations, and for standing by between them.
     fn daily_energy(&self) -> (f64, f64) {
         let idle = (SECONDS_A_DAY - self.busy_seconds()).max(0.0);
-        let standby = Spec::from(self.args.chip).standby_power() * idle;
+        let standby = Spec::from(self.chip).standby_power() * idle;
         (self.report.energy() * self.args.per_day, standby)
     }
 
@@ -196,12 +190,7 @@ impl Plan<'_> {
 
     fn title(&self) -> String {
         let pacing = if self.args.low_latency { ", low latency" } else { "" };
-        format!(
-            "{} on {}, modelled {}{pacing}",
-            self.workload.kind,
-            self.volume.name(),
-            self.args.chip
-        )
+        format!("{} on {}, modelled {}{pacing}", self.workload.kind, self.volume.name(), self.chip)
     }
 
     fn lines(&self) -> Vec<(&'static str, String)> {
@@ -245,7 +234,7 @@ impl Plan<'_> {
                 ),
             ),
         ];
-        if let Some((age, rule)) = self.rewrite_age.zip(self.args.chip.profile().rewrite_rule) {
+        if let Some((age, rule)) = self.rewrite_age.zip(self.chip.profile().rewrite_rule) {
             let (age, limit) = (HumanCount(age), HumanCount(rule.limit.into()));
             lines.push(("rewrite age", format!("at most {age} operations, limit {limit}")));
         }
@@ -255,7 +244,7 @@ impl Plan<'_> {
     fn json(&self) -> serde_json::Value {
         let (active, standby) = self.daily_energy();
         serde_json::json!({
-            "chip": self.args.chip.name(),
+            "chip": self.chip.name(),
             "workload": self.workload.kind.name(),
             "volume": self.volume.name(),
             "keys": self.workload.keys,
@@ -286,8 +275,7 @@ impl Plan<'_> {
         store: &mut Norlog<RamFlash>,
         flash: &RamFlash,
     ) -> Result<String, Box<dyn Error>> {
-        let geometry =
-            Config::new().geometry(&self.args.chip.profile(), self.args.chip.capacity())?;
+        let geometry = Config::new().geometry(&self.chip.profile(), self.chip.capacity())?;
         let pages = (geometry.segment_size() / geometry.erase_size()) as usize;
         let (mut ftl, mut segments) = (store.ftl(), Vec::new());
         let erases = flash.erase_counts();

@@ -1,17 +1,90 @@
 //! Options that several subcommands share.
 
 use crate::{Outcome, output, summary};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use norlog::chip::Chip;
 use norlog::host::text::{escape_path, parse_chip, parse_size};
 use norlog::host::{self, Format, Manifest, Store, Target};
-use std::{fs, io::Write, path::PathBuf, process::ExitCode};
+use std::{ffi::OsStr, fs, io::Write, num::NonZero, path::PathBuf, process::ExitCode};
+
+/// [`parse_chip`], with the names for help and completions.
+#[derive(Clone)]
+struct ChipName;
+
+impl TypedValueParser for ChipName {
+    type Value = Chip;
+
+    fn parse_ref(
+        &self,
+        command: &clap::Command,
+        arg: Option<&clap::Arg>,
+        value: &OsStr,
+    ) -> Result<Chip, clap::Error> {
+        parse_chip.parse_ref(command, arg, value)
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        Some(Box::new(Chip::ALL.iter().map(|chip| chip.name().into())))
+    }
+}
+
+/// Parses one of `all` by its name. It takes any case if the argument does.
+pub fn one_of<T: Copy + Send + Sync>(
+    all: &'static [T],
+    name: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(all.iter().map(|&choice| name(choice))).try_map(move |word| {
+        let found = all.iter().copied().find(|&choice| name(choice).eq_ignore_ascii_case(&word));
+        found.ok_or("not one of the choices")
+    })
+}
+
+/// Parses a whole number. It takes no `K` or `M`, which in sizes are powers of two.
+pub fn parse_number(text: &str) -> Result<u64, &'static str> {
+    let plain = text.trim().replace('_', "").to_ascii_lowercase();
+    let number = || match (plain.strip_prefix("0x"), plain.split_once('e')) {
+        (Some(digits), _) => u64::from_str_radix(digits, 16).ok(),
+        (None, Some((digits, zeros))) => {
+            10u64.checked_pow(zeros.parse().ok()?)?.checked_mul(digits.parse().ok()?)
+        }
+        (None, None) => plain.parse().ok(),
+    };
+    number().ok_or("expected a whole number, like 50000, 50_000, 5e4 or 0xC350")
+}
+
+pub fn parse_count(text: &str) -> Result<NonZero<u64>, &'static str> {
+    NonZero::new(parse_number(text)?).ok_or("it cannot be zero")
+}
+
+/// The chip that a command models.
+#[derive(clap::Args)]
+pub struct Model {
+    /// The chip to model
+    #[arg(long, value_name = "NAME", value_parser = ChipName)]
+    chip: Chip,
+    /// The page size that an AT25PE20 is set to: 256 or 264
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    page_size: Option<u32>,
+}
+
+impl Model {
+    pub fn chip(&self) -> Result<Chip, String> {
+        match (self.chip, self.page_size) {
+            (Chip::At25pe20, Some(264)) => Ok(Chip::At25pe20Page264),
+            (chip, Some(size)) if size != chip.page_size() => {
+                Err(format!("the {chip} has no {size}-byte pages"))
+            }
+            (chip, _) => Ok(chip),
+        }
+    }
+}
 
 /// The flash that an image is for.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Flash")]
 pub struct Flash {
-    /// The chip, as `norlog chips` lists it
-    #[arg(long, value_name = "NAME", value_parser = parse_chip)]
+    /// The chip
+    #[arg(long, value_name = "NAME", value_parser = ChipName)]
     chip: Option<Chip>,
     /// The page size that an AT25PE20 is set to: 256 or 264
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]

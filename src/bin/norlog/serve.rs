@@ -2,9 +2,9 @@
 
 mod serprog;
 
-use crate::{Outcome, output::report};
+use crate::{Outcome, options::Model, output::report};
 use norlog::chip::Chip;
-use norlog::host::text::{escape_path, parse_chip, parse_size};
+use norlog::host::text::escape_path;
 use norlog::host::{self, Error, ErrorKind, read_file, write_file};
 use norlog::sim::{Padding, SpiChip};
 use std::io::{self, Write};
@@ -26,19 +26,15 @@ Always give flashrom -c. Its search for other chips overwrites page 0 of an AT25
 pub struct Args {
     /// The chip's contents as a binary file: made blank if missing, saved when a client leaves
     image: PathBuf,
-    /// The chip, as `norlog chips` lists it
-    #[arg(long, value_name = "NAME", value_parser = parse_chip)]
-    chip: Chip,
-    /// The page size that an AT25PE20 is set to: 256 or 264
-    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
-    page_size: Option<u32>,
+    #[command(flatten)]
+    model: Model,
     /// The TCP port on 127.0.0.1, or 0 for any free one
     #[arg(long, value_name = "N")]
     port: u16,
 }
 
 pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
-    let chip = with_page_size(args.chip, args.page_size)?;
+    let chip = args.model.chip()?;
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, args.port))
         .map_err(|cause| format!("cannot listen on 127.0.0.1:{}: {cause}", args.port))?;
     let mut served = Served { chip: SpiChip::new(chip), path: args.image, on_disk: Vec::new() };
@@ -53,16 +49,6 @@ pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
             // What could not be saved stays in the chip, for the next client and the next save.
             Err(error) => report("error", error),
         }
-    }
-}
-
-fn with_page_size(chip: Chip, page_size: Option<u32>) -> Result<Chip, String> {
-    match (chip, page_size) {
-        (Chip::At25pe20, Some(264)) => Ok(Chip::At25pe20Page264),
-        (_, Some(size)) if size != chip.page_size() => {
-            Err(format!("the {chip} has no {size}-byte pages"))
-        }
-        _ => Ok(chip),
     }
 }
 

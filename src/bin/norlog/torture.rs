@@ -1,11 +1,11 @@
 //! `norlog torture`
 
 use crate::Outcome;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use crate::options::{Model, one_of, parse_count, parse_number};
 use indicatif::{ProgressBar, ProgressStyle};
+use norlog::chip::Chip;
 use norlog::sim::torture::{Report, Scenario, Script, Workload};
 use norlog::sim::{Faults, Rng};
-use norlog::{chip::Chip, host::text::parse_chip};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use std::{io::Write, num::NonZero, process::ExitCode, str::FromStr, thread};
@@ -18,19 +18,22 @@ const ACTIVITIES: [&str; 5] = ["write", "collection", "checkpoint", "refresh", "
 
 /// Cut the power to a modelled chip again and again, and verify the store after each cut
 #[derive(clap::Args)]
-#[command(after_help = "Exit status: 0 no violation; 1 a violation; 2 wrong usage.")]
+#[command(after_help = "Examples:
+  norlog torture --chip AT25PE20 --volume keys --cuts 100000
+  norlog torture --chip AT25DF081 --seed 7 --shard 2/4 --json
+
+Exit status: 0 no violation; 1 a violation; 2 wrong usage.")]
 pub struct Args {
-    /// The chip to model; see `norlog chips`
-    #[arg(long, value_name = "NAME", value_parser = parse_chip)]
-    chip: Chip,
+    #[command(flatten)]
+    model: Model,
     /// The kind of volume [default: each in turn]
-    #[arg(long, value_parser = workloads())]
+    #[arg(long, value_parser = one_of(Workload::ALL, Workload::name), ignore_case = true)]
     volume: Option<Workload>,
     /// The same seed gives the same campaign
-    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = parse_number)]
     seed: u64,
     /// The power cuts in the campaign, over all its shards
-    #[arg(long, value_name = "N", default_value = "10000")]
+    #[arg(long, value_name = "N", default_value = "10000", value_parser = parse_count)]
     cuts: NonZero<u64>,
     /// Run only part I of N, counted from 1
     #[arg(long, value_name = "I/N", default_value = "1/1")]
@@ -44,18 +47,6 @@ pub struct Args {
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
-}
-
-fn workloads() -> impl TypedValueParser<Value = Workload> {
-    PossibleValuesParser::new(Workload::ALL.iter().map(|workload| workload.name())).try_map(
-        |name| {
-            Workload::ALL
-                .iter()
-                .copied()
-                .find(|workload| workload.name() == name)
-                .ok_or("no such volume")
-        },
-    )
 }
 
 #[derive(Clone, Copy)]
@@ -142,24 +133,27 @@ impl Tally {
 }
 
 pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
-    let started = Instant::now();
+    let (chip, started) = (args.model.chip()?, Instant::now());
     let mut tally = match (&args.replay, args.volume) {
         (Some(Replay { layout, script }), Some(workload)) => {
-            Tally::of(args.chip, workload, *layout, |on| on.campaign().replay(on.subject(), script))
+            Tally::of(chip, workload, *layout, |on| on.campaign().replay(on.subject(), script))
         }
-        _ => run_shard(&args)?,
+        _ => run_shard(&args, chip)?,
     };
     tally.findings.sort();
     for activity in ACTIVITIES {
         tally.report.cuts_during.entry(activity).or_default();
     }
-    let print = if args.json { print_json } else { print_text };
-    print(&args, &tally, started.elapsed(), out)?;
+    if args.json {
+        print_json(&args, chip, &tally, started.elapsed(), out)?;
+    } else {
+        print_text(chip, &tally, started.elapsed(), out)?;
+    }
     Ok(if tally.findings.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
 /// Runs the shard's batches on every core, and starts no more after a violation.
-fn run_shard(args: &Args) -> Result<Tally, Box<dyn std::error::Error>> {
+fn run_shard(args: &Args, chip: Chip) -> Result<Tally, Box<dyn std::error::Error>> {
     let Shard { index, count } = args.shard;
     let progress = ProgressBar::new(args.cuts.get().div_ceil(count)).with_style(
         ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} cuts, {eta} left")?,
@@ -171,7 +165,7 @@ fn run_shard(args: &Args) -> Result<Tally, Box<dyn std::error::Error>> {
     };
     let work = || {
         let tallies = std::iter::from_fn(next_batch).map(|batch| {
-            let tally = run_batch(args, batch);
+            let tally = run_batch(args, chip, batch);
             progress.inc(tally.report.cuts);
             failed.fetch_or(!tally.findings.is_empty(), Relaxed);
             tally
@@ -189,13 +183,13 @@ fn run_shard(args: &Args) -> Result<Tally, Box<dyn std::error::Error>> {
     Ok(tally.map_err(|_| "the harness panicked")?)
 }
 
-fn run_batch(args: &Args, batch: u64) -> Tally {
+fn run_batch(args: &Args, chip: Chip, batch: u64) -> Tally {
     let workloads = args.volume.as_ref().map_or(Workload::ALL, std::slice::from_ref);
     let (round, turn) = (batch / workloads.len() as u64, batch as usize % workloads.len());
     // Every campaign starts at a multiple of 256, so with the whole chip.
     let layout = ((Rng::new(args.seed).below(1 << 16) as u64 * 256).wrapping_add(round)) as u32;
     let cuts = BATCH_CUTS.min(args.cuts.get() - batch * BATCH_CUTS);
-    Tally::of(args.chip, workloads[turn], layout, |scenario| {
+    Tally::of(chip, workloads[turn], layout, |scenario| {
         let seed = Rng::stream(args.seed, batch).next_u64();
         scenario
             .campaign()
@@ -206,13 +200,13 @@ fn run_batch(args: &Args, batch: u64) -> Tally {
 }
 
 fn print_text(
-    args: &Args,
+    chip: Chip,
     tally: &Tally,
     time: Duration,
     out: &mut dyn Write,
 ) -> std::io::Result<()> {
     let Report { cuts, erase_cuts, other_faults, operations, cuts_during, .. } = &tally.report;
-    let (chip, violations, seconds) = (args.chip, tally.findings.len(), time.as_secs_f64());
+    let (violations, seconds) = (tally.findings.len(), time.as_secs_f64());
     let noun = if violations == 1 { "violation" } else { "violations" };
     writeln!(out, "{chip}: {cuts} cuts, {violations} {noun}, {seconds:.1} s")?;
     for (activity, cuts) in cuts_during {
@@ -229,6 +223,7 @@ fn print_text(
 
 fn print_json(
     args: &Args,
+    chip: Chip,
     tally: &Tally,
     time: Duration,
     out: &mut dyn Write,
@@ -237,7 +232,7 @@ fn print_json(
         serde_json::json!({ "scenario": scenario, "message": message, "replay": command })
     });
     let result = serde_json::json!({
-        "chip": args.chip.name(),
+        "chip": chip.name(),
         "volume": args.volume.map(Workload::name),
         "seed": args.seed,
         "cuts": tally.report.cuts,
