@@ -81,3 +81,22 @@ fn help_has_examples_and_completions_know_the_subcommands() {
     }
     s.ends("completions Bash", 0, &["AT25EU0021A"]);
 }
+
+#[test]
+fn the_manual_names_every_json_field() {
+    fn check(value: &serde_json::Value) {
+        value.as_array().into_iter().flatten().for_each(check);
+        for (name, value) in value.as_object().into_iter().flatten() {
+            assert!(include_str!("../../docs/cli.md").contains(&format!("`{name}`")), "{name}");
+            check(value);
+        }
+    }
+    let s = Scratch::packed();
+    s.write("k.toml", "a = 'b'");
+    s.ok("keys build k.toml -o k.bin --chip AT25DN011");
+    for command in ["chips", "info a.bin", "ls a.bin", "check a.bin", "keys list k.bin"] {
+        check(&s.json(command));
+    }
+    assert_eq!(s.json("chips")[1]["capacity"], 1 << 20);
+    assert!(s.json("info a.bin")["health"]["erase_mean"].is_f64());
+}

@@ -37,3 +37,10 @@ fn life_and_torture_read_options_as_the_other_commands_do() {
         s.refuses(&format!("torture --chip at25dn011 --cuts {count}"), 2, &["like 50000"]);
     }
 }
+
+#[test]
+fn an_empty_shard_says_so_and_has_every_field() {
+    let (s, shard) = (Scratch::new(), "torture --chip at25dn011 --cuts 100 --shard 2/4");
+    s.ends(shard, 0, &["nothing to run"]);
+    assert_eq!(s.json(shard)["cuts_during"]["unmount"], 0);
+}

@@ -108,6 +108,7 @@ fn to_json(store: &Store) -> Value {
         "health": store.health().map(|health| json!({
             "erase_min": health.erase_min,
             "erase_max": health.erase_max,
+            "erase_mean": health.erase_mean(),
             "erase_total": health.erase_total,
             "retired_segments": health.retired_segments,
             "worn_out": health.worn_out,

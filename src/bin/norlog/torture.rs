@@ -1,7 +1,7 @@
 //! `norlog torture`
 
-use crate::Outcome;
 use crate::options::{Model, one_of, parse_count, parse_number};
+use crate::{Outcome, output};
 use indicatif::{ProgressBar, ProgressStyle};
 use norlog::chip::Chip;
 use norlog::sim::torture::{Report, Scenario, Script, Workload};
@@ -14,7 +14,8 @@ use std::{io::Write, num::NonZero, process::ExitCode, str::FromStr, thread};
 /// take whole batches, so neither changes what is run.
 const BATCH_CUTS: u64 = 100;
 /// These are reported even when no cut landed in them.
-const ACTIVITIES: [&str; 5] = ["write", "collection", "checkpoint", "refresh", "recovery"];
+const ACTIVITIES: [&str; 6] =
+    ["write", "collection", "checkpoint", "refresh", "recovery", "unmount"];
 
 /// Cut the power to a modelled chip again and again, and verify the store after each cut
 #[derive(clap::Args)]
@@ -155,6 +156,10 @@ pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
 /// Runs the shard's batches on every core, and starts no more after a violation.
 fn run_shard(args: &Args, chip: Chip) -> Result<Tally, Box<dyn std::error::Error>> {
     let Shard { index, count } = args.shard;
+    if index >= args.cuts.get().div_ceil(BATCH_CUTS) {
+        let advice = format!("shards take {BATCH_CUTS} cuts at a time, so raise --cuts");
+        output::report("warning", format!("this shard has nothing to run; {advice}"));
+    }
     let progress = ProgressBar::new(args.cuts.get().div_ceil(count)).with_style(
         ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} cuts, {eta} left")?,
     );
