@@ -66,6 +66,12 @@ impl Target {
             None => self.custom_flash(erase_size)?,
         };
         let offset = self.offset;
+        if u64::from(offset) >= MAX_INPUT && (offset >= capacity || !self.partition_only) {
+            bail!(
+                Invalid,
+                "the offset, {offset:#x}, counts from the flash's first byte; give that byte's address as `base-address`, or use `partition-only`"
+            );
+        }
         let size = self.size.unwrap_or(capacity.saturating_sub(offset));
         let (erase_size, write_size) = (profile.erase_size, profile.write_size);
         if size == 0 || u64::from(offset) + u64::from(size) > capacity.into() {
@@ -142,11 +148,11 @@ impl Target {
             }
             (Some(_), None) => bail!(
                 Invalid,
-                "the size of the flash is missing: give a `chip`, a `capacity` or a `size`"
+                "the size of the flash is missing: give --chip, --capacity or --size (in a manifest, without the dashes)"
             ),
             (None, _) => bail!(
                 Invalid,
-                "the flash is not described: give a `chip`, or an `erase-size` and a `capacity`"
+                "the flash is not described: give --chip, or --erase-size and --capacity (in a manifest, without the dashes)"
             ),
         }
     }

@@ -46,8 +46,15 @@ pub fn format_size(bytes: impl Into<u64>) -> String {
 
 /// Finds a chip by name, ignoring case. The error suggests the nearest name.
 pub fn parse_chip(name: &str) -> Result<Chip> {
-    Chip::from_name(name.trim())
-        .ok_or_else(|| unknown("chip", name, Chip::ALL.iter().map(|chip| chip.name())))
+    Chip::from_name(name.trim()).ok_or_else(|| {
+        // flashrom's names for two of the chips are spelt more like two of the others.
+        let meant = match &*name.trim().to_ascii_uppercase() {
+            "AT25DF021A" => Chip::At25xe021a,
+            "AT45DB021D" => Chip::At25pe20,
+            _ => return unknown("chip", name, Chip::ALL.iter().map(|chip| chip.name())),
+        };
+        error!(Invalid, "unknown chip `{}`; it is flashrom's name for the `{meant}`", escape(name))
+    })
 }
 
 /// Makes a name safe to print. Control characters, invisible ones, backslashes and bytes that are

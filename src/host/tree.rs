@@ -134,6 +134,9 @@ impl Tree {
         let folder = folder.as_ref();
         let failed = |cause| Error::io(folder, cause);
         let existed = folder.exists();
+        if existed && !folder.is_dir() {
+            bail!(Invalid, "{}: not a folder; name a new or an empty one", escape_path(folder));
+        }
         fs::create_dir_all(folder).map_err(failed)?;
         if fs::read_dir(folder).map_err(failed)?.next().is_some() {
             bail!(Invalid, "{}: not empty; name a new or an empty folder", escape_path(folder));

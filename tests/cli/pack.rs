@@ -200,7 +200,11 @@ fn wrong_options_name_their_cause() {
     for (flags, message) in [
         ("--chip AT25XE21A", "did you mean `AT25XE021A`"),
         ("--chip W25Q128", "the choices are"),
-        ("--size 1M", "not described"),
+        ("--chip AT25DF021A", "name for the `AT25XE021A`"),
+        ("--chip at45db021d", "name for the `AT25PE20`"),
+        ("--size 1M", "not described: give --chip"),
+        ("--erase-size 2K --offset 0x08030000 --size 64K", "`base-address`"),
+        ("--chip AT25DN011 --blocks 0", "cannot be 0"),
         ("--erase-size 4K", "size of the flash is missing"),
         ("--chip AT25DN011 --size 1.5M", "not a size"),
         ("--chip AT25DN011 --offset 128K", "not inside"),
@@ -260,4 +264,26 @@ fn the_name_of_an_output_means_what_it_does_elsewhere() {
     assert_eq!((failed.status.code(), failed.stdout.len()), (Some(2), 0));
     s.refuses("pack in -o a.SREC --chip AT25DN011", 2, &["only binary and Intel HEX"]);
     s.ok("pack in -o a.srec --chip AT25DN011 --format bin");
+}
+
+#[test]
+fn the_wrong_kind_of_file_gets_its_remedy() {
+    let s = Scratch::packed();
+    s.write("book.xlsx", b"PK\x03\x04\x14\0\0\0");
+    s.write("a.s19", "S00600004844521B\n");
+    s.write("k.toml", format!("a = '{}'", "b".repeat(300)));
+    s.ok("keys build k.toml -o k.bin --chip AT25PE20 --page-size 264");
+    for (command, status, remedy) in [
+        ("keys build book.xlsx -o b.bin --chip AT25DN011", 2, "save it as CSV"),
+        ("keys build k.toml -o b.bin --chip AT25DN011 --size 1K", 2, "segment of 256 B"),
+        ("pack in -o b.bin --chip AT25DN011 --blocks 5000", 1, "374 blocks"),
+        ("info book.xlsx", 2, "extract it"),
+        ("info a.s19", 2, "S-records"),
+        ("unpack a.bin -o k.bin", 2, "not a folder"),
+        ("unpack k.bin -o out", 1, "--all"),
+        ("serve new.hex --chip AT25DN011 --port 0", 2, "takes a binary"),
+        ("serve k.bin --chip AT25PE20 --port 0", 2, "--page-size 264"),
+    ] {
+        s.refuses(command, status, &[remedy]);
+    }
 }

@@ -5,7 +5,7 @@ mod serprog;
 use crate::{Outcome, options::Model, output::report};
 use norlog::chip::Chip;
 use norlog::host::text::escape_path;
-use norlog::host::{self, Error, ErrorKind, read_file, write_file};
+use norlog::host::{self, Error, ErrorKind, Format, read_file, write_file};
 use norlog::sim::{Padding, SpiChip};
 use std::io::{self, Write};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
@@ -35,6 +35,13 @@ pub struct Args {
 
 pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
     let chip = args.model.chip()?;
+    if Format::for_path(&args.image) == Format::Hex {
+        return Err(format!(
+            "{}: serve takes a binary image, not Intel HEX",
+            escape_path(&args.image)
+        )
+        .into());
+    }
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, args.port))
         .map_err(|cause| format!("cannot listen on 127.0.0.1:{}: {cause}", args.port))?;
     let mut served = Served { chip: SpiChip::new(chip), path: args.image, on_disk: Vec::new() };
@@ -69,7 +76,11 @@ impl Served {
         }
         let (image, chip) = (read_file(&self.path)?, self.chip.chip());
         if image.len() != chip.capacity() as usize {
-            let sizes = format!("{} bytes, but the {chip} holds {}", image.len(), chip.capacity());
+            let mut sizes =
+                format!("{} bytes, but the {chip} holds {}", image.len(), chip.capacity());
+            if chip == Chip::At25pe20 && image.len() == Chip::At25pe20Page264.capacity() as usize {
+                sizes += "; add --page-size 264";
+            }
             return Err(Error::new(ErrorKind::Invalid, sizes).at(escape_path(&self.path)));
         }
         if image != self.on_disk {

@@ -1,6 +1,7 @@
 //! `norlog unpack`
 
 use crate::{Outcome, options::InImage, summary};
+use norlog::host::Error;
 use std::{io::Write, path::PathBuf, process::ExitCode};
 
 /// Copy an image's files into a folder
@@ -20,7 +21,14 @@ pub struct Args {
 pub fn run(args: Args, out: &mut dyn Write) -> Outcome {
     let store = args.from.open()?;
     let tree = args.from.read(|volume| {
-        if args.all { store.export().sound() } else { store.files(volume)?.sound().cloned() }
+        if args.all {
+            return store.export().sound();
+        }
+        let files = store.files(volume).map_err(|error| match volume {
+            None => Error::new(error.kind(), format!("{error}; --all copies every volume")),
+            Some(_) => error,
+        });
+        files?.sound().cloned()
     })?;
     tree.write_folder(&args.output)?;
     writeln!(out, "unpacked {}", summary::of_tree(&tree))?;

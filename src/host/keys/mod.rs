@@ -10,7 +10,7 @@ pub(super) use value::boolean;
 use super::error::{bail, error};
 use super::files::MAX_INPUT;
 use super::source::Source;
-use super::text::{escape, format_size};
+use super::text::{escape, escape_path, format_size};
 use super::{Result, document, read_file};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -66,6 +66,10 @@ impl KeyFile {
     /// Parses `bytes` without any I/O. `path` gives the format by its extension, the name for
     /// errors, and the folder that `file` values are relative to.
     pub fn parse(path: &Path, bytes: &[u8]) -> Result<Self> {
+        // The containers of .xlsx and .ods, and of .xls.
+        if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
+            bail!(Invalid, "{}: this looks like a workbook; save it as CSV", escape_path(path));
+        }
         let source = Source::decode(path, bytes)?;
         let folder = path.parent().unwrap_or(path);
         let mut entries = BTreeMap::new();

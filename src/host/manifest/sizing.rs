@@ -4,7 +4,7 @@ use super::Volume;
 use super::load::Content;
 use crate::host::Result;
 use crate::host::error::{bail, error};
-use crate::host::text::{escape, kind_name};
+use crate::host::text::{escape, format_size, kind_name};
 use crate::{ConfigError, Geometry, LITTLEFS_BLOCK_SIZE, VolumeKind, VolumeSpec};
 use std::prelude::rust_2024::*;
 
@@ -39,7 +39,10 @@ pub(super) fn specs(
     let fits = |thrift, rest| table(thrift, rest).is_ok_and(|table| geometry.check(&table).is_ok());
     let Some(thrift) = (0..=NO_SPARE).find(|&thrift| fits(thrift, 0)) else {
         let table = table(NO_SPARE, 0)?;
-        return geometry.check(&table).map(|()| table).map_err(|cause| explain(cause, volumes));
+        return geometry
+            .check(&table)
+            .map(|()| table)
+            .map_err(|cause| explain(cause, geometry, volumes));
     };
     // A lone littlefs volume gets `max_blocks`, which firmware can compute as a constant.
     let limit = match volumes {
@@ -125,7 +128,11 @@ fn blocks(volume: &Volume, block_size: u32) -> Result<Option<u32>> {
     }
 }
 
-fn explain(cause: ConfigError, volumes: &[(&Volume, Content)]) -> crate::host::Error {
+fn explain(
+    cause: ConfigError,
+    geometry: &Geometry,
+    volumes: &[(&Volume, Content)],
+) -> crate::host::Error {
     match cause {
         ConfigError::VolumeName(index) => {
             error!(Invalid, "a name has 1 to 15 bytes, and no two are the same")
@@ -133,15 +140,25 @@ fn explain(cause: ConfigError, volumes: &[(&Volume, Content)]) -> crate::host::E
         }
         ConfigError::VolumeSize(index) => {
             let (volume, content) = &volumes[index];
+            if [volume.count, volume.size, volume.max_len].contains(&Some(0)) {
+                return error!(Invalid, "a size or a count cannot be 0").at(volume.label());
+            }
+            let segment = format_size(geometry.segment_size());
             let error = error!(
                 Invalid,
-                "it is empty, or one of its items is larger than 4 KiB or than a segment holds"
+                "too large: an item must be under 4 KiB, and fit in a segment of {segment} beside its header"
             );
-            content.at_longest_key(error).at(volume.label())
+            let error =
+                if volume.max_len.is_some() { error } else { content.at_longest_key(error) };
+            error.at(volume.label())
         }
-        ConfigError::VolumesTooLarge { .. } | ConfigError::TooManyObjects => {
-            error!(NoSpace, "does not fit: {cause}")
-        }
+        ConfigError::VolumesTooLarge { .. } | ConfigError::TooManyObjects => match volumes {
+            [(volume, _)] if volume.kind == VolumeKind::Littlefs => {
+                let most = geometry.max_blocks(LITTLEFS_BLOCK_SIZE);
+                error!(NoSpace, "does not fit: {cause}, which is {most} blocks")
+            }
+            _ => error!(NoSpace, "does not fit: {cause}"),
+        },
         _ => error!(Invalid, "{cause}"),
     }
 }

@@ -58,6 +58,11 @@ impl Place {
             bytes if bytes.iter().all(|&byte| byte == 0) => {
                 ": it has only zeros, as when a chip does not answer"
             }
+            [0x1F, 0x8B, ..] | [b'P', b'K', 3, 4, ..] => ": it is compressed; extract it first",
+            [0x7F, b'E', b'L', b'F', ..] => ": it is an ELF file",
+            [b'S', b'0'..=b'3', b'0'..=b'9', ..] => {
+                ": it looks like S-records; convert it to binary or Intel HEX"
+            }
             _ => "",
         };
         bail!(Invalid, "not a norlog or littlefs image{hint}")
