@@ -12,8 +12,10 @@ pub(crate) use volumes::{Volume, Volumes};
 
 use crate::format::{Addr, ObjectId, Segment, Seq, Tag};
 
-/// Why an internal step stopped. The details wait in `Io`, which keeps results one byte wide.
+/// Why an internal step stopped. The details wait in `Io`, which keeps results small.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+// A whole word, so that a `Step<u32>` comes back in two registers.
+#[repr(u32)]
 pub(crate) enum Stop {
     /// The request was declined, and RAM still matches the flash.
     Refused,
