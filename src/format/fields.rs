@@ -13,6 +13,7 @@ impl<'a> Reader<'a> {
         Self { bytes, position: 0 }
     }
 
+    #[inline(never)]
     pub fn bytes(&mut self, len: usize) -> &'a [u8] {
         self.position += len;
         part(self.bytes, self.position - len, len)

@@ -77,6 +77,7 @@ impl<R: AsRef<[u32]> + AsMut<[u32]>> Ram<R> {
         self.any_displaced = false;
     }
 
+    #[inline(never)]
     pub fn entry(&self, id: ObjectId) -> Entry {
         Entry(self.get(self.first_object + usize::from(id.0)))
     }
@@ -88,6 +89,7 @@ impl<R: AsRef<[u32]> + AsMut<[u32]>> Ram<R> {
     }
 
     /// The bytes that emptying the segment would write.
+    #[inline(never)]
     pub fn weight(&self, segment: Segment) -> u32 {
         self.get(2 * usize::from(segment.0))
     }
