@@ -96,9 +96,9 @@ fn ruined_runs_never_give_stale_data() {
     {
         for start in (0..image.len() - len).step_by(if len == 256 { 64 } else { 7 }) {
             let mut rig = base.fork(0);
-            for address in start..start + len {
+            for (address, byte) in image.iter().enumerate().skip(start).take(len) {
                 (0..8)
-                    .filter(|bit| (image[address] ^ fill) >> bit & 1 == 1)
+                    .filter(|bit| (byte ^ fill) >> bit & 1 == 1)
                     .for_each(|bit| rig.flash.flip_bit(address as u32, bit));
             }
             match rig.store.mount() {
