@@ -120,7 +120,7 @@ fn targets(results: &Results) -> Table {
 fn verdict(ratio: Option<f64>, is_met: impl Fn(f64) -> bool) -> String {
     match ratio.filter(|ratio| ratio.is_finite()) {
         Some(ratio) if is_met(ratio) => format!("{ratio:.2} met"),
-        Some(ratio) => format!("**{ratio:.2} missed**"),
+        Some(ratio) => format!("**{ratio:.3} missed**"),
         None => "–".into(),
     }
 }
