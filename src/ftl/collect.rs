@@ -4,7 +4,10 @@ use super::{Activity, Flash, Ftl, twin};
 use crate::format::marker::Marker;
 use crate::format::stamp::Slot;
 use crate::state::{Drained, Opened, Step, Tail, Victim};
-use crate::{Error, Words};
+use crate::{Error, Pacing, Words};
+
+/// The erases by which levelling may be late before it shares a segment with new data.
+const LEVELLING_GRACE: u32 = 16;
 
 #[twin]
 impl<F: Flash, R: Words> Ftl<F, R> {
@@ -107,7 +110,19 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         }
         if let Victim::Chosen(drain) = victim {
             self.drain(drain).await?;
+        } else if need > 0
+            && !self.must_be_brief()
+            && let Some(mut drain) = self.due_levelling(self.head.segment, LEVELLING_GRACE)
+        {
+            // Levelling normally follows a write that all but fills the head. A cycle of small and
+            // large writes may have none, so overdue data takes the room that this write leaves.
+            self.drain_some(&mut drain, u32::MAX, need).await?;
         }
         Ok(())
+    }
+
+    /// Whether an opening must put off all the work that it can.
+    pub(super) fn must_be_brief(&self) -> bool {
+        self.config.pacing == Pacing::LowLatency || self.upkeep.quiet > 0
     }
 }

@@ -25,7 +25,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             self.upkeep.drain = self.plan().await;
         }
         if let Some(mut drain) = self.upkeep.drain.take() {
-            match self.drain_some(&mut drain, PACED_COPY).await? {
+            match self.drain_some(&mut drain, PACED_COPY, 0).await? {
                 Drained::Empty => self.upkeep.plan_due = true,
                 _ => self.upkeep.drain = Some(drain),
             }

@@ -29,12 +29,17 @@ impl<F: Flash, R: Words> Ftl<F, R> {
 
     /// Moves a segment's objects to the head, as far as they fit.
     pub(super) async fn drain(&mut self, mut drain: Drain) -> Step<Drained> {
-        self.drain_some(&mut drain, u32::MAX).await
+        self.drain_some(&mut drain, u32::MAX, 0).await
     }
 
-    /// Stops early once about `budget` bytes have been written.
+    /// Stops early once about `budget` bytes have been written, and leaves `keep` bytes of room.
     #[inline(never)]
-    pub(super) async fn drain_some(&mut self, drain: &mut Drain, budget: u32) -> Step<Drained> {
+    pub(super) async fn drain_some(
+        &mut self,
+        drain: &mut Drain,
+        budget: u32,
+        keep: u32,
+    ) -> Step<Drained> {
         let (mut chain, start) = (Chain::default(), self.position);
         while drain.next.0 < self.head.objects && self.ram.weight(drain.segment) > 0 {
             let (id, entry) = (drain.next, self.ram.entry(drain.next));
@@ -43,7 +48,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
                 if self.touches(&chain, drain.segment) {
                     let (spent, size) =
                         (self.position.0 - start.0, self.io.geometry.record(chain.len()));
-                    if size > self.room() {
+                    if size + keep > self.room() {
                         return Ok(Drained::HeadFull);
                     }
                     if spent > 0 && spent + size > budget {

@@ -5,7 +5,7 @@ use crate::Words;
 use crate::bytes::{div, is_blank, part};
 use crate::format::marker::{self, Marker, PAUSE_LEN};
 use crate::format::record::{HEAD_LEN, Head, Kind};
-use crate::format::stamp::Slot;
+use crate::format::stamp::{self, Slot};
 use crate::format::{Addr, ObjectId, Segment, Seq};
 use crate::state::{Doubt, Entry, Step, Stop, Tail};
 
@@ -199,6 +199,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     async fn judge_tail(&mut self, ending: Item) -> Step<Tail> {
         let (head, seq) = (self.head.segment, self.head.seq);
         let sealed = ending == Item::Marker(Marker::End);
+        // The two stamps share a place, so one read serves both.
+        self.io.prefetch(self.io.geometry.stamp(head, Slot::Continued), stamp::LEN as usize).await;
         if self.position < self.head.prefix_end
             || self.has_stamp(head, Slot::Continued, seq).await
             || !sealed && self.has_stamp(head, Slot::Sealed, seq).await

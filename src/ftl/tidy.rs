@@ -1,6 +1,7 @@
 //! The upkeep that follows a write.
 
 use super::{Flash, Ftl, twin};
+use crate::format::marker::PAUSE_LEN;
 use crate::state::{Opened, Purpose, Session, Step, Victim};
 use crate::{Pacing, Words};
 
@@ -32,7 +33,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             }
         } else if self.config.pacing == Pacing::LowLatency {
             self.take_paced_step().await?;
-        } else if opened.is_none() && self.room() < 2 * self.io.geometry.record(bytes) {
+        } else if opened.is_none() && self.is_all_but_full(bytes) {
             // A move takes an erase, so it follows a write that had none and all but filled the head.
             if !self.move_into_spare().await? {
                 self.gather_survivors().await?;
@@ -44,6 +45,13 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             }
         }
         Ok(())
+    }
+
+    /// Whether the head takes one more write of `bytes` at most. A device that wakes for each write
+    /// would survey the store anew for both, so it waits for the last.
+    fn is_all_but_full(&self, bytes: u32) -> bool {
+        let record = self.io.geometry.record(bytes);
+        self.room() < record + if self.upkeep.weights_known { record } else { PAUSE_LEN }
     }
 
     /// Gives data that is due to move a segment of its own, where no garbage will mix with it.

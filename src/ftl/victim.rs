@@ -88,9 +88,15 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         if let Some(drain) = self.segment_to_refresh().await {
             return Some(drain);
         }
-        // Cold data belongs in a worn segment, so it moves only when one comes up.
+        self.due_levelling(destination, 0)
+    }
+
+    /// The least worn segment, if it is behind `destination` by the wear gap and `grace` more.
+    /// Cold data belongs in a worn segment, so it moves only when one comes up.
+    #[inline(never)]
+    pub(super) fn due_levelling(&self, destination: Segment, grace: u32) -> Option<Drain> {
         let worn = self.ram.erases(destination);
-        let limit = worn.saturating_sub(wear_gap(worn));
+        let limit = worn.saturating_sub(wear_gap(worn) + grace);
         let coldest = self.least(&|segment| {
             let movable = self.is_worth_emptying(segment) && segment != self.head.segment;
             Some(self.ram.erases(segment)).filter(|&erases| movable && erases < limit)

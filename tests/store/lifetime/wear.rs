@@ -60,6 +60,27 @@ fn one_hot_block_in_a_full_store_wears_evenly() {
     }
 }
 
+/// In these cycles it is always the large write that finds the head full, with room to spare.
+#[test]
+fn a_cycle_of_small_and_large_writes_wears_evenly() {
+    for (small_writes, stop) in [(2, Stop::Never), (5, Stop::Unmount)] {
+        let (flash, config) =
+            (RamFlash::new(small(32 << 10)), Config::new().with_segment_size(1024));
+        let volumes = [VolumeSpec::objects("cold", 64, 100), VolumeSpec::objects(NAME, 2, 500)];
+        let mut store = formatted(&flash, config, &volumes);
+        for object in 0..64 {
+            store.objects("cold").unwrap().replace(object, &[1; 100]).unwrap();
+        }
+        while mean_erases(&flash) < 500.0 {
+            for (object, len) in [(0, 500)].into_iter().chain([(1, 24)].repeat(small_writes)) {
+                store.objects(NAME).unwrap().replace(object, &[2; 500][..len]).unwrap();
+                restart(&mut store, &flash, config, stop);
+            }
+        }
+        assert_even(&flash, (small_writes, stop));
+    }
+}
+
 #[test]
 fn erase_counts_survive_power_loss() {
     let mut rig = Rig::<ObjectMap>::with_volume(
