@@ -22,7 +22,7 @@ pub(super) const UNTIL_CUT: u32 = 999;
 /// | `f5` | a call fails after 5 calls |
 /// | `l5`, `h5` | the bus sticks low or high after 5 calls |
 /// | `F5`, `L5`, `H5` | the same three, counted from the first operation |
-/// | `r` | after this boot, a copy of the flash loses a bit and is booted too |
+/// | `r` | after this boot, a copy of the flash is shut down cleanly, loses a bit and is booted too |
 ///
 /// Two clean boots follow the last, to show that the store still takes and keeps writes.
 #[derive(Debug, Clone, PartialEq, Eq)]

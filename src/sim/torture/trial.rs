@@ -1,6 +1,6 @@
 //! One store's life: a format, and then boot after boot.
 
-use super::script::{Boot, Event, Script};
+use super::script::{Boot, End, Event, Script};
 use super::session::{Session, unless_it_panics};
 use super::{Campaign, Oracle, Report, Subject, Violation};
 use crate::sim::{Array, Operation, Rng};
@@ -91,7 +91,12 @@ impl<'a> Trial<'a> {
         outcome?;
         if boot.event == Event::BitRot {
             report.other_faults += 1;
-            self.fork().rot(boot.id, session.rng)?;
+            let mut copy = self.fork();
+            if boot.end == End::PullPlug {
+                // Until the store has started again, rot in its last record looks like a tear.
+                copy.run(Boot::clean(boot.id, 0), &mut Report::default())?;
+            }
+            copy.rot(boot.id, session.rng)?;
         }
         Ok(())
     }
