@@ -16,9 +16,11 @@ impl<F: Flash, R: Words> Ftl<F, R> {
     /// A step is at most one segment erase and one segment of copying. After `false`, the next
     /// 2 KiB of writes neither erase nor copy; `docs/lifetime.md` has the conditions.
     pub async fn maintain(&mut self) -> Result<bool, Error<F::Error>> {
+        // Settling is a step of its own, but not in a retry: a step that always fails must say so.
+        let was_settled = self.session == Session::Current && self.tail != Tail::Unsettled;
         let mut changes_left = MAX_CHANGES;
         loop {
-            match self.maintain_step().await {
+            match self.maintain_step(was_settled).await {
                 Ok(more) => return Ok(more),
                 Err(stop) => {
                     let retry = self.consider_retry(stop, &mut changes_left);
@@ -28,8 +30,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         }
     }
 
-    async fn maintain_step(&mut self) -> Step<bool> {
-        let was_settled = self.session == Session::Current && self.tail != Tail::Unsettled;
+    async fn maintain_step(&mut self, was_settled: bool) -> Step<bool> {
         self.ready(Intent::Write).await?;
         self.survey().await?;
         if self.upkeep.quiet == QUIET_BYTES || self.is_worn_out() {
