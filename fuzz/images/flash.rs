@@ -5,8 +5,9 @@ use norlog::Profile;
 use norlog::blocking::Flash;
 use std::ops::Range;
 
-/// No use of a store as small as these comes near this many calls.
-const MAX_CALLS: u32 = 5_000_000;
+/// For a whole input. That can be a thousand calls of the store, each of which may load it 17 times
+/// before it reports damage.
+const MAX_CALLS: u32 = 100_000_000;
 
 pub struct Fenced {
     pub bytes: Vec<u8>,

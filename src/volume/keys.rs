@@ -131,7 +131,7 @@ impl<F: Flash, R: Words> Keys<'_, F, R> {
         self.ftl.finish(result)
     }
 
-    /// The next key of a walk. After [`Error::Damaged`] the walk can go on.
+    /// The next key of a walk. After an error the walk can go on, but may have passed over a key.
     pub async fn next_key<'c>(
         &mut self,
         cursor: &'c mut KeyCursor<'_>,
@@ -165,10 +165,12 @@ impl<F: Flash, R: Words> Keys<'_, F, R> {
     }
 
     async fn advance(&mut self, cursor: &mut KeyCursor<'_>) -> Step<bool> {
-        self.ftl.ready(Intent::Read).await?;
+        let ready = self.ftl.ready(Intent::Read).await;
         while cursor.next_slot < self.volume.count {
             let id = self.volume.id(cursor.next_slot);
             cursor.next_slot += 1;
+            // Every error takes a step, so that a walk which passes over errors ends.
+            ready?;
             if self.ftl.tag(id) != Tag::ABSENT {
                 self.ftl.read(id, 0, &mut cursor.stored).await?;
                 if cursor.key().starts_with(cursor.prefix) {
