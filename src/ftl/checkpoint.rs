@@ -1,12 +1,12 @@
 //! Writing the map to the log a chunk at a time, and reading it back.
 
 use super::{Activity, Flash, Ftl, twin};
-use crate::Words;
 use crate::bytes::part;
 use crate::format::checkpoint::{CHUNK_LEN, Checkpoint, emit_chunk, parse_chunk};
 use crate::format::space::listed_objects;
 use crate::format::{Addr, ObjectId};
 use crate::state::{Entry, Step};
+use crate::{Pacing, Words};
 
 /// A checkpoint costs five bytes an object, so this keeps it near a byte for each record written.
 const RECORDS_PER_OBJECT: u32 = 4;
@@ -62,8 +62,9 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         }
         // Taking all the room would make the next write collect again.
         let half = u32::midpoint(self.room(), need);
+        let one_only = self.config.pacing == Pacing::LowLatency || self.upkeep.quiet > 0;
         let mut keep = need;
-        while self.write_chunk(keep).await? && !self.must_be_brief() {
+        while self.write_chunk(keep).await? && !one_only {
             keep = half;
         }
         Ok(())

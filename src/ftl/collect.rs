@@ -1,13 +1,12 @@
 //! Garbage collection: making room in the head by opening the next segment.
 
+use super::paced::PACED_COPY;
+use super::victim::{LEVELLING_LATE, LEVELLING_OVERDUE};
 use super::{Activity, Flash, Ftl, twin};
 use crate::format::marker::Marker;
 use crate::format::stamp::Slot;
 use crate::state::{Drained, Opened, Step, Tail, Victim};
 use crate::{Error, Pacing, Words};
-
-/// The erases by which levelling may be late before it shares a segment with new data.
-const LEVELLING_GRACE: u32 = 16;
 
 #[twin]
 impl<F: Flash, R: Words> Ftl<F, R> {
@@ -93,6 +92,7 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         }
         self.commit_segment().await?;
         self.upkeep.opened = Some(Opened::ForRoom);
+        self.upkeep.levelling_late = self.due_levelling(self.head.spare, LEVELLING_LATE).is_some();
         self.program_stamp(old, Slot::Continued, old_seq).await
     }
 
@@ -111,18 +111,12 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         if let Victim::Chosen(drain) = victim {
             self.drain(drain).await?;
         } else if need > 0
-            && !self.must_be_brief()
-            && let Some(mut drain) = self.due_levelling(self.head.segment, LEVELLING_GRACE)
+            && self.upkeep.quiet == 0
+            && let Some(mut drain) = self.due_levelling(self.head.segment, LEVELLING_OVERDUE)
         {
-            // Levelling normally follows a write that all but fills the head. A cycle of small and
-            // large writes may have none, so overdue data takes the room that this write leaves.
-            self.drain_some(&mut drain, u32::MAX, need).await?;
+            let paced = self.config.pacing == Pacing::LowLatency;
+            self.drain_some(&mut drain, if paced { PACED_COPY } else { u32::MAX }, need).await?;
         }
         Ok(())
-    }
-
-    /// Whether an opening must put off all the work that it can.
-    pub(super) fn must_be_brief(&self) -> bool {
-        self.config.pacing == Pacing::LowLatency || self.upkeep.quiet > 0
     }
 }

@@ -7,7 +7,7 @@ use crate::bytes::div;
 use crate::state::{Drain, Drained, Purpose, Step};
 
 /// What one step copies: about as long as a page erase takes.
-const PACED_COPY: u32 = 768;
+pub(super) const PACED_COPY: u32 = 768;
 
 #[twin]
 impl<F: Flash, R: Words> Ftl<F, R> {

@@ -31,6 +31,8 @@ impl<F: Flash, R: Words> Ftl<F, R> {
             if self.move_into_spare().await? {
                 self.open_next(0, Victim::Cheapest).await?;
             }
+        } else if opened.is_none() && core::mem::take(&mut self.upkeep.levelling_late) {
+            self.move_into_spare().await?;
         } else if self.config.pacing == Pacing::LowLatency {
             self.take_paced_step().await?;
         } else if opened.is_none() && self.is_all_but_full(bytes) {

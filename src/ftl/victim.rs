@@ -8,6 +8,12 @@ use crate::state::{Drain, Purpose};
 /// Erase counts this close together count as even.
 pub(super) const WEAR_TOLERANCE: u32 = 8;
 
+/// Levelling normally waits for a write that all but fills the head, or for a spare paced step. Some
+/// workloads have neither. This many erases late, it follows any write that opened no segment.
+pub(super) const LEVELLING_LATE: u32 = 16;
+/// Where there is no such write either, or a restart comes first, it is done as a segment opens.
+pub(super) const LEVELLING_OVERDUE: u32 = 24;
+
 /// How far a segment may fall behind one with `erases` erases before its data is moved.
 pub(super) fn wear_gap(erases: u32) -> u32 {
     (2 * WEAR_TOLERANCE + erases / 32).min(256)
@@ -33,6 +39,13 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         self.ram.erases(segment) > self.ram.erases(other) + WEAR_TOLERANCE
     }
 
+    /// Whether `segment` trails `other` by the wear gap and `grace` more erases.
+    #[inline(never)]
+    fn is_behind(&self, segment: Segment, other: Segment, grace: u32) -> bool {
+        let worn = self.ram.erases(other);
+        self.ram.erases(segment) < worn.saturating_sub(wear_gap(worn) + grace)
+    }
+
     /// The usable segments that are free, or will be at the next opening.
     #[inline(never)]
     pub(super) fn reclaimable(&self) -> u32 {
@@ -47,16 +60,16 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         let payload = self.io.geometry.segment_payload();
         let cheapest = self.least(&|segment| {
             let weight = self.ram.weight(segment);
-            let penalty = match segment {
-                _ if weight.saturating_add(need) > payload => payload,
+            let cost = match segment {
+                _ if weight.saturating_add(need) > payload => weight.saturating_add(payload),
+                _ if self.is_behind(segment, self.head.segment, LEVELLING_OVERDUE) => 0,
                 // Data that is rewritten in a cycle dies in order, so the rest of this is about to.
-                _ if self.upkeep.dying == Some(segment) => payload - weight,
+                _ if self.upkeep.dying == Some(segment) => payload,
                 // A worn segment is better left holding its data.
-                _ if self.is_more_worn(segment, self.head.segment) => payload / 8,
-                _ => 0,
+                _ if self.is_more_worn(segment, self.head.segment) => weight + payload / 8,
+                _ => weight,
             };
-            (self.is_worth_emptying(segment) && Some(segment) != except)
-                .then_some(weight.saturating_add(penalty))
+            (self.is_worth_emptying(segment) && Some(segment) != except).then_some(cost)
         });
         Some(Drain::new(cheapest?, Purpose::Reclaim))
     }
@@ -91,15 +104,14 @@ impl<F: Flash, R: Words> Ftl<F, R> {
         self.due_levelling(destination, 0)
     }
 
-    /// The least worn segment, if it is behind `destination` by the wear gap and `grace` more.
+    /// The least worn segment, if it is [behind](Self::is_behind) `destination`.
     /// Cold data belongs in a worn segment, so it moves only when one comes up.
     #[inline(never)]
     pub(super) fn due_levelling(&self, destination: Segment, grace: u32) -> Option<Drain> {
-        let worn = self.ram.erases(destination);
-        let limit = worn.saturating_sub(wear_gap(worn) + grace);
         let coldest = self.least(&|segment| {
             let movable = self.is_worth_emptying(segment) && segment != self.head.segment;
-            Some(self.ram.erases(segment)).filter(|&erases| movable && erases < limit)
+            (movable && self.is_behind(segment, destination, grace))
+                .then(|| self.ram.erases(segment))
         });
         Some(Drain::new(coldest?, Purpose::Level))
     }

@@ -194,6 +194,8 @@ pub(crate) struct Upkeep {
     pub spare_erased: u32,
     /// A segment has been opened or emptied since moves were last considered.
     pub plan_due: bool,
+    /// Levelling can no longer wait for a good moment.
+    pub levelling_late: bool,
     /// How the current write got its room.
     pub opened: Option<Opened>,
     pub drain: Option<Drain>,

@@ -60,24 +60,34 @@ fn one_hot_block_in_a_full_store_wears_evenly() {
     }
 }
 
-/// In these cycles it is always the large write that finds the head full, with room to spare.
+/// These cycles leave levelling no good moment: it is always the large write that finds the head
+/// full, and page erases take every paced step.
 #[test]
 fn a_cycle_of_small_and_large_writes_wears_evenly() {
-    for (small_writes, stop) in [(2, Stop::Never), (5, Stop::Unmount)] {
-        let (flash, config) =
-            (RamFlash::new(small(32 << 10)), Config::new().with_segment_size(1024));
-        let volumes = [VolumeSpec::objects("cold", 64, 100), VolumeSpec::objects(NAME, 2, 500)];
+    for (cold, large_len, small_lens, stop, pacing) in [
+        (20, 500, &[24; 2][..], Stop::Never, Pacing::Throughput),
+        (20, 500, &[24; 5], Stop::Unmount, Pacing::Throughput),
+        (18, 518, &[37], Stop::Unmount, Pacing::Throughput),
+        (36, 231, &[], Stop::Never, Pacing::LowLatency),
+        (36, 344, &[4; 5], Stop::Never, Pacing::LowLatency),
+    ] {
+        let flash = RamFlash::new(small(20 << 10));
+        let config = Config::new().with_segment_size(1024).with_pacing(pacing);
+        let volumes =
+            [VolumeSpec::objects("cold", cold, 186), VolumeSpec::objects(NAME, 2, large_len)];
         let mut store = formatted(&flash, config, &volumes);
-        for object in 0..64 {
-            store.objects("cold").unwrap().replace(object, &[1; 100]).unwrap();
+        for object in 0..cold {
+            store.objects("cold").unwrap().replace(object, &[1; 186]).unwrap();
         }
         while mean_erases(&flash) < 500.0 {
-            for (object, len) in [(0, 500)].into_iter().chain([(1, 24)].repeat(small_writes)) {
-                store.objects(NAME).unwrap().replace(object, &[2; 500][..len]).unwrap();
+            for (object, len) in
+                [(0, large_len)].into_iter().chain(small_lens.iter().map(|&len| (1, len)))
+            {
+                store.objects(NAME).unwrap().replace(object, &vec![2; len as usize]).unwrap();
                 restart(&mut store, &flash, config, stop);
             }
         }
-        assert_even(&flash, (small_writes, stop));
+        assert_even(&flash, (large_len, small_lens, stop, pacing));
     }
 }
 
