@@ -93,6 +93,7 @@ pub fn run(base: &Base, mut image: Vec<u8>, usage: &Usage) {
 
 impl Action {
     fn perform(self, base: &Base, store: &mut Store) {
+        store.flash_mut().renew_call_limit();
         let volumes = store.volumes().to_vec();
         match self {
             Self::Read => volumes.iter().for_each(|volume| read(store, volume)),

@@ -5,9 +5,8 @@ use norlog::Profile;
 use norlog::blocking::Flash;
 use std::ops::Range;
 
-/// For a whole input. That can be a thousand calls of the store, each of which may load it 17 times
-/// before it reports damage.
-const MAX_CALLS: u32 = 100_000_000;
+/// No one action on a store as small as these needs this many calls.
+const MAX_CALLS: u32 = 5_000_000;
 
 pub struct Fenced {
     pub bytes: Vec<u8>,
@@ -19,6 +18,10 @@ pub struct Fenced {
 impl Fenced {
     pub fn new(bytes: Vec<u8>, profile: Profile, writable: Range<u32>) -> Self {
         Self { bytes, writable, profile, calls: 0 }
+    }
+
+    pub fn renew_call_limit(&mut self) {
+        self.calls = 0;
     }
 
     fn span(&mut self, start: u32, len: usize, unit: u32) -> Result<&mut [u8], NorFlashErrorKind> {
