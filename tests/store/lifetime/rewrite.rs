@@ -24,6 +24,20 @@ fn two_million_operations_lose_nothing() {
 }
 
 #[test]
+fn scheduling_adds_under_3_percent_of_modelled_time() {
+    let (spec, profile) = (Spec::from(Chip::At25pe20), Chip::At25pe20.profile());
+    let [with, without] = [spec, spec.with_profile(profile.with_rewrite_rule(None))].map(|spec| {
+        let mut settings = Settings::on(spec);
+        let start = settings.flash.stats().time;
+        (0..1_500_000).for_each(|_| settings.set());
+        settings.flash.stats().time - start
+    });
+    let ratio = with.div_duration_f64(without);
+    println!("time with scheduling: {ratio:.4} of that without");
+    assert!(ratio < 1.03, "{ratio}");
+}
+
+#[test]
 fn without_the_rule_in_its_profile_a_store_loses_data() {
     let flash = RamFlash::new(dataflash(Chip::At25pe20, 10_000));
     let unaware =
